@@ -8,12 +8,15 @@
 #define BELIEF_BLOCK 16   /* counts of shapes are multiples of this */
 #define BELIEF_TERMS 5    /* of a trial's likelihood */
 #define BELIEF_OUTCOMES 4 /* of a coming trial, besides the one that is left over */
+/* What looking ahead knows of an observer: each outcome's chance when felt, then how much an unfelt
+ * stimulus shows by its amplitude, and by its chance of being felt. */
+#define BELIEF_TRAITS (BELIEF_OUTCOMES + 2)
 
 typedef struct {
     size_t thresholds, shapes, observers;
     float *weight;  /* [thresholds][blocks of shapes][observers][BLOCK] */
-    float *summary; /* [thresholds][blocks][1 + OUTCOMES][BLOCK]: summed over the observers, plain
-                       and then times each outcome's chance when felt */
+    float *summary; /* [thresholds][blocks][1 + TRAITS][BLOCK]: summed over the observers, plain
+                       and then times each trait */
     const float *per_ma;    /* [thresholds]: 1 / threshold */
     const float *steepness; /* [shapes] */
     const float *drift;     /* [shapes] */
@@ -22,14 +25,14 @@ typedef struct {
 /* The loops that are compiled once for each instruction set. All give the same bits. */
 typedef struct {
     /* Multiplies in one trial, times `scale`, and renews the summary. `terms` is [TERMS][observers]
-     * and `when_felt` [observers][OUTCOMES]. `sums` gets the new total, the part of it in which the
+     * and `traits` [observers][TRAITS]. `sums` gets the new total, the part of it in which the
      * trial was felt, and that part of the old total. */
     void (*weigh)(const belief *b, float amplitude_ma, float time, const float *terms,
-                  const float *when_felt, float scale, double *sums);
+                  const float *traits, float scale, double *sums);
 
     /* For one more trial, over the thresholds from `first` up to `stop`: the weight of feeling it,
-     * and of feeling it with each outcome, as [1 + OUTCOMES]; and the moments of those about
-     * the threshold's index + `offsets`[shape]. */
+     * of feeling it with each outcome, and of its showing though unfelt, as [2 + OUTCOMES]; and
+     * the moments of those about the threshold's index + `offsets`[shape]. */
     void (*foresee)(const belief *b, size_t first, size_t stop, float amplitude_ma, float time,
                     const float *offsets, double *chance, double *moment);
 

@@ -11,6 +11,7 @@ cdef extern from "belief.h" nogil:
         BELIEF_BLOCK
         BELIEF_TERMS
         BELIEF_OUTCOMES
+        BELIEF_TRAITS
 
     ctypedef struct belief:
         size_t thresholds, shapes, observers
@@ -33,7 +34,8 @@ cdef extern from "belief.h" nogil:
 
 cdef enum:
     MOST = 512  # thresholds, shapes or observers
-    SUMS = 1 + BELIEF_OUTCOMES
+    SUMS = 1 + BELIEF_TRAITS
+    SHOWS = 1 + BELIEF_OUTCOMES  # the last of what `foresee` gives
 
 cdef double NEGLIGIBLE = 2e-4  # looking ahead leaves out thresholds this far into either tail
 
@@ -85,7 +87,7 @@ cdef class Weights:
         return Weights(self.weight.copy(), self.summary.copy(), self.total, *self.axes)
 
     def weigh(self, float amplitude_ma, float time, const float[:, ::1] terms,
-              const float[:, ::1] when_felt):
+              const float[:, ::1] traits):
         """Take in a trial. Returns its likelihood, and P(felt) with and without its outcome.
 
         With p = P(felt), m = amplitude / threshold and `terms` as [5, observers], the likelihood is
@@ -94,8 +96,8 @@ cdef class Weights:
         cdef double sums[3]
         cdef double before = self.total
         check(terms.shape[0] == BELIEF_TERMS and <size_t>terms.shape[1] == self.b.observers)
-        check(when_felt.shape[0] == terms.shape[1] and when_felt.shape[1] == BELIEF_OUTCOMES)
-        self.kernel.weigh(&self.b, amplitude_ma, time, &terms[0, 0], &when_felt[0, 0],
+        check(traits.shape[0] == terms.shape[1] and traits.shape[1] == BELIEF_TRAITS)
+        self.kernel.weigh(&self.b, amplitude_ma, time, &terms[0, 0], &traits[0, 0],
                           1 / before, sums)
         self.total = sums[0]
         return sums[0], sums[1] / sums[0], sums[2] / before
@@ -156,18 +158,19 @@ cdef class Weights:
         return found
 
     def look_ahead(self, list amplitudes_ma, double time, double target_time,
-                   const double[::1] when_unfelt, const double[::1] indifferent):
+                   const double[:, ::1] when_unfelt, const double[::1] indifferent):
         """For one more trial at each amplitude: the share of the variance of the log threshold at
         `target_time` that it should remove, and how far its outcomes should diverge from
-        `indifferent`. That and `when_unfelt` give each outcome's chance, the left-over one last."""
+        `indifferent`. That and `when_unfelt[0]` give each outcome's chance, the left-over one last.
+        `when_unfelt[1]` is what an unfelt stimulus adds to those, for each unit that it shows."""
         cdef size_t first = 0, stop = 0, t, s, o
         cdef double rows[MOST]
         cdef float offsets[MOST]
-        cdef double chance[SUMS]
-        cdef double moment[SUMS]
+        cdef double chance[SHOWS + 1]
+        cdef double moment[SHOWS + 1]
         cdef double below = 0, total = 0, centre = 0, square = 0, row, weight
         cdef double gain, surprise, joint, turn, rest, rest_turn
-        check(when_unfelt.shape[0] == SUMS and indifferent.shape[0] == SUMS)
+        check(when_unfelt.shape[0] == 2 and when_unfelt.shape[1] == indifferent.shape[0] == SHOWS)
         self.rows_drifted(target_time, rows)
         for t in range(self.b.thresholds):
             row = 0
@@ -191,11 +194,13 @@ cdef class Weights:
             self.kernel.foresee(&self.b, first, stop, amplitude_ma, time, offsets, chance, moment)
             gain = surprise = rest_turn = 0
             rest = 1
-            for o in range(SUMS):
+            for o in range(SHOWS):
                 joint, turn = rest, rest_turn
                 if o < BELIEF_OUTCOMES:
-                    joint = (chance[o + 1] + (total - chance[0]) * when_unfelt[o]) / total
-                    turn = (moment[o + 1] - moment[0] * when_unfelt[o]) / total
+                    joint = chance[o + 1] + (total - chance[0]) * when_unfelt[0, o]
+                    joint = (joint + chance[SHOWS] * when_unfelt[1, o]) / total
+                    turn = moment[o + 1] - moment[0] * when_unfelt[0, o]
+                    turn = (turn + moment[SHOWS] * when_unfelt[1, o]) / total
                     rest, rest_turn = rest - joint, rest_turn - turn
                 if joint > 1e-6 and indifferent[o] > 0:
                     gain += turn * turn / joint

@@ -11,11 +11,18 @@
 #define TARGET __attribute__((target("avx2")))
 #define LANES 8
 #include "belief_loops.h"
+
+#define NAME(name) avx512_##name
+#define TARGET __attribute__((target("avx512f,avx512dq")))
+#define LANES 16
+#include "belief_loops.h"
 #endif
 
 const belief_kernel *belief_kernel_for(int fastest)
 {
 #if defined(__x86_64__)
+    if (fastest && __builtin_cpu_supports("avx512dq"))
+        return &avx512_kernel;
     if (fastest && __builtin_cpu_supports("avx2"))
         return &avx2_kernel;
 #endif

@@ -13,7 +13,7 @@ TARGET static inline wide NAME(felt_chance)(const belief *b, size_t s, float mul
 }
 
 TARGET static void NAME(weigh)(const belief *b, float amplitude_ma, float time, const float *terms,
-                               const float *when_felt, float scale, double *sums)
+                               const float *traits, float scale, double *sums)
 {
     const size_t observers = b->observers;
     wide *weights = AT(b->weight), *summary = AT(b->summary);
@@ -35,22 +35,22 @@ TARGET static void NAME(weigh)(const belief *b, float amplitude_ma, float time, 
             for (size_t p = 0; p < PARTS; p++) {
                 const wide chance = NAME(felt_chance)(b, s + LANES * p, multiple, time);
                 const wide yes = chance * scale, no = (1 - chance) * scale;
-                wide all = {0}, part = {0}, outcome[BELIEF_OUTCOMES] = {0};
+                wide all = {0}, part = {0}, trait[BELIEF_TRAITS] = {0};
                 for (size_t h = 0; h < observers; h++) {
                     wide *weight = weights + h * PARTS + p;
                     const wide if_felt = *weight * (yes * felt[h]);
                     const wide now =
                         *weight * (no * (unfelt[h] + chance * near[h])) + if_felt + FLOOR;
                     *weight = now, all += now, part += if_felt;
-                    _Pragma("GCC unroll 4") for (size_t o = 0; o < BELIEF_OUTCOMES; o++)
-                        outcome[o] += now * when_felt[h * BELIEF_OUTCOMES + o];
+                    _Pragma("GCC unroll 6") for (size_t o = 0; o < BELIEF_TRAITS; o++)
+                        trait[o] += now * traits[h * BELIEF_TRAITS + o];
                 }
                 before[p] = summary[p] * chance, of_felt[p] = part, summary[p] = all;
-                for (size_t o = 0; o < BELIEF_OUTCOMES; o++)
-                    summary[(1 + o) * PARTS + p] = outcome[o];
+                for (size_t o = 0; o < BELIEF_TRAITS; o++)
+                    summary[(1 + o) * PARTS + p] = trait[o];
             }
             sums[0] += sum(summary), sums[1] += sum(of_felt), sums[2] += sum(before);
-            weights += observers * PARTS, summary += (1 + BELIEF_OUTCOMES) * PARTS;
+            weights += observers * PARTS, summary += (1 + BELIEF_TRAITS) * PARTS;
         }
     }
 }
@@ -59,23 +59,27 @@ TARGET static void NAME(foresee)(const belief *b, size_t first, size_t stop, flo
                                  float time, const float *offsets, double *chance,
                                  double *moment)
 {
-    wide chances[1 + BELIEF_OUTCOMES][PARTS] = {0}, moments[1 + BELIEF_OUTCOMES][PARTS] = {0};
-    const wide *summary = AT(b->summary + first * b->shapes * (1 + BELIEF_OUTCOMES));
+    wide chances[2 + BELIEF_OUTCOMES][PARTS] = {0}, moments[2 + BELIEF_OUTCOMES][PARTS] = {0};
+    const wide *summary = AT(b->summary + first * b->shapes * (1 + BELIEF_TRAITS));
     for (size_t t = first; t < stop; t++) {
+        const float multiple = amplitude_ma * b->per_ma[t], under = multiple < 1 ? multiple : 1;
         for (size_t s = 0; s < b->shapes; s += BELIEF_BLOCK) {
             EACH_PART {
-                const wide yes =
-                    NAME(felt_chance)(b, s + LANES * p, amplitude_ma * b->per_ma[t], time);
+                const wide yes = NAME(felt_chance)(b, s + LANES * p, multiple, time);
                 const wide target = AT(offsets + s)[p] + (float)t;
-                for (size_t o = 0; o <= BELIEF_OUTCOMES; o++) {
-                    const wide joint = yes * summary[o * PARTS + p];
+                const wide *unfelt = summary + (1 + BELIEF_OUTCOMES) * PARTS + p;
+                const wide shows = (1 - yes) * (under * unfelt[0] + yes * unfelt[PARTS]);
+                for (size_t o = 0; o < 2 + BELIEF_OUTCOMES; o++) {
+                    wide joint = shows;
+                    if (o <= BELIEF_OUTCOMES)
+                        joint = yes * summary[o * PARTS + p];
                     chances[o][p] += joint, moments[o][p] += joint * target;
                 }
             }
-            summary += (1 + BELIEF_OUTCOMES) * PARTS;
+            summary += (1 + BELIEF_TRAITS) * PARTS;
         }
     }
-    for (size_t o = 0; o <= BELIEF_OUTCOMES; o++)
+    for (size_t o = 0; o < 2 + BELIEF_OUTCOMES; o++)
         chance[o] = sum(chances[o]), moment[o] = sum(moments[o]);
 }
 

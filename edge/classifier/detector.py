@@ -88,6 +88,9 @@ class Detector:
     def __init__(self, model: Model, labels: Sequence[str], adapt: bool) -> None:
         self.labels = tuple(labels)
         self.baseline_scores: list[float] = []
+        self.quiet_luck = (
+            0.0  # how far chance has put the mean of the quiet scores over their level
+        )
         self.size = 0.0  # of the response as learnt so far, in SDs of the background
         self._model, self._adapt = model, adapt
         self._baseline: deque[Float32] = deque(maxlen=MOST_QUIET)
@@ -218,6 +221,9 @@ class Detector:
             self._usual_precision = (float(group.precision.sum()) + 1) / (len(group.precision) + 1)
             relative = group.precision / self._usual_precision
             scores.append(self._combine(group.matched, group.network, relative).tolist())
+        # Whitened errors have a mean of 0, so whatever mean their filter shows at rest is luck.
+        matched = np.concatenate([group.matched for group in quiet] or [[0.0]])
+        self.quiet_luck = float(matched.mean()) * (size + agreement * say) / spread
         self.baseline_scores = scores[0] if self._baseline else []
         if trials:
             for trial, pre, post in zip(trials, *scores[-2:], strict=True):

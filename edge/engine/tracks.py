@@ -70,6 +70,7 @@ class TrackedSeries:
             forced_choice=self.forced_choice,
             staircase=track.staircase,
             expected_auc=loop.expected_auc,
+            centred=loop.centres,
             revision=revision,
         )
         if self.driver == "classifier":

@@ -58,6 +58,11 @@ class Loop:
         typical = [w.typical_score for w in self._baseline if w.typical_score is not None]
         return auc([window.score for window in self._baseline], typical) if typical else None
 
+    @property
+    def centres(self) -> bool:
+        """Whether rescoring takes the chance error out of the quiet scores' level."""
+        return self._prospects is not None
+
     def outlook(
         self, precision_share: float | None = None, interval_s: float = 4.0
     ) -> Outlook | None:
@@ -173,8 +178,9 @@ class Loop:
         detector = self._reader and self._reader.scoring.detector
         if detector and tracker.rescores and not tracker.done:
             held = [trial for _, trial in self._given[tracker] if trial.number >= detector.oldest]
-            pre, post = [trial.pre for trial in held], [trial.post for trial in held]
-            tracker.rescore(detector.baseline_scores, pre, post)
+            luck = detector.quiet_luck
+            baseline = [score - luck for score in detector.baseline_scores]
+            tracker.rescore(baseline, [t.pre - luck for t in held], [t.post for t in held])
 
 
 def _chance(amplitude_ma: float | None, threshold_ma: float | None) -> float:

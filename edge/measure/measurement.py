@@ -174,7 +174,9 @@ class Measurement:
         if not self._reader.has_baseline:
             if windows := self._reader.collect_baseline():
                 self._loop.take_baseline(windows)
-                self._tracker = self._new_tracker(expected_auc=self._loop.expected_auc)
+                self._tracker = self._new_tracker(
+                    expected_auc=self._loop.expected_auc, centred=self._loop.centres
+                )
                 self._loop.add(self._tracker)
         elif self._open and (reading := self._loop.read(self._open[1])):
             amplitude_ma, self._open, self._last = self._open[0], None, reading

@@ -21,6 +21,7 @@ class Plan:
     forced_choice: bool
     expected_auc: float | None = None
     precision_share: float | None = None
+    centred: bool = False
 
     @property
     def stops_early(self) -> bool:

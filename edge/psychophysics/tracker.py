@@ -37,6 +37,7 @@ class Tracker:
     forced_choice: `detected` means that the right one of two intervals was chosen.
     staircase: steps other than the published ones ("staircase" only).
     expected_auc: how well felt stimuli should score against quiet windows, if that is known.
+    centred: the quiet scores given to `rescore` average to their true level, with no chance error.
     revision: an earlier revision of "bayes", to repeat what was done with it.
     """
 
@@ -54,6 +55,7 @@ class Tracker:
         forced_choice: bool = False,
         staircase: StaircaseSettings | None = None,
         expected_auc: float | None = None,
+        centred: bool = False,
         revision: int = LATEST,
     ) -> None:
         if revision not in REVISIONS:
@@ -93,6 +95,7 @@ class Tracker:
             forced_choice,
             expected_auc,
             precision_share,
+            centred,
         )
         self._null: Null | Quiet
         self._method: Method

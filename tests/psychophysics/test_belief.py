@@ -15,6 +15,7 @@ THRESHOLD_MA = LOWEST_MA * np.exp(STEP * (np.arange(BINS) + 0.5))[:, None, None]
 STEEPNESS = np.geomspace(2, 20, SHAPES).astype(np.float32)
 DRIFT = np.resize([-0.2, 0.1, 0.5], SHAPES).astype(np.float32)
 WHEN_FELT = np.random.default_rng(0).dirichlet(np.ones(5), OBSERVERS).astype(np.float32)
+TRAITS = np.c_[WHEN_FELT[:, :4], np.random.default_rng(2).random((OBSERVERS, 2), np.float32)]
 
 
 def plain(weights):
@@ -29,13 +30,13 @@ def chance(amplitude_ma, time):
 def weighed(fastest=True, check=None):
     rng = np.random.default_rng(1)
     weight = rng.random((BINS, SHAPES // 16, OBSERVERS, 16), np.float32)
-    summary = np.zeros((BINS, SHAPES // 16, 5, 16), np.float32)
+    summary = np.zeros((BINS, SHAPES // 16, 7, 16), np.float32)
     summary[:, :, 0] = weight.sum(axis=2)
     weights = Weights(weight, summary, weight.sum(), LOWEST_MA, STEP, STEEPNESS, DRIFT, fastest)
     for time in np.linspace(-0.5, 0.5, 8):
         amplitude_ma, terms = rng.uniform(0, 1), rng.random((5, OBSERVERS), np.float32)
         before = plain(weights)
-        sums = weights.weigh(amplitude_ma, time, terms, WHEN_FELT[:, :4].copy())
+        sums = weights.weigh(amplitude_ma, time, terms, TRAITS)
         if check:
             check(before, amplitude_ma, time, terms, sums, plain(weights))
     return weights
@@ -58,7 +59,7 @@ def test_every_instruction_set_gives_the_same_bits():
     for weights in weighed(True), weighed(False):
         weights.spread(True, 0.3, 0.8)
         weights.spread(False, 0.3, 0.6)
-        ahead = weights.look_ahead([0.1, 0.4], 0.1, 0.0, np.full(5, 0.2), np.full(5, 0.2))
+        ahead = weights.look_ahead([0.1, 0.4], 0.1, 0.0, np.full((2, 5), 0.2), np.full(5, 0.2))
         results.append((weights.weight.tobytes(), weights.summary.tobytes(), ahead))
     assert results[0] == results[1]
 
@@ -89,10 +90,13 @@ def test_looking_ahead_gives_the_variance_that_a_trial_removes():
     weights, unfelt = weighed(), np.array([0.3, 0.1, 0.05, 0.05, 0.5])
     weight, target = plain(weights), np.log(THRESHOLD_MA * (1 - 0.1 * DRIFT[:, None]))
     target = target - (weight * target).sum()
-    gains, surprises = weights.look_ahead([0.2, 0.6], 0.3, -0.1, unfelt, unfelt)
+    change = np.array([0.05, 0.15, 0.1, 0.0, -0.3])
+    gains, surprises = weights.look_ahead([0.2, 0.6], 0.3, -0.1, np.array([unfelt, change]), unfelt)
     for amplitude_ma, gain, surprise in zip([0.2, 0.6], gains, surprises, strict=True):
         p = chance(amplitude_ma, 0.3)[..., None]
-        joint = weight[..., None] * (p * WHEN_FELT + (1 - p) * unfelt)
+        under = np.minimum(amplitude_ma / THRESHOLD_MA, 1)[..., None]
+        shows = under * TRAITS[:, 4:5] + p * TRAITS[:, 5:]
+        joint = weight[..., None] * (p * WHEN_FELT + (1 - p) * (unfelt + shows * change))
         outcome, moment = joint.sum((0, 1, 2)), (joint * target[..., None]).sum((0, 1, 2))
         explained = (moment**2 / outcome).sum() / (weight * target**2).sum()
         assert gain == pytest.approx(explained, rel=0.02)
@@ -100,11 +104,11 @@ def test_looking_ahead_gives_the_variance_that_a_trial_removes():
 
 
 def test_arrays_that_do_not_fit_are_refused():
-    weights, fitting = weighed(), WHEN_FELT[:, :4].copy()
+    weights, fitting = weighed(), TRAITS
     for call in (
         lambda: weights.weigh(0.1, 0, np.ones((5, OBSERVERS + 1), np.float32), fitting),
         lambda: weights.weigh(0.1, 0, np.ones((5, OBSERVERS), np.float32), fitting[1:]),
-        lambda: weights.look_ahead([0.1], 0, 0, np.ones(4), np.ones(5)),
+        lambda: weights.look_ahead([0.1], 0, 0, np.ones((2, 4)), np.ones(5)),
         lambda: Weights(weights.weight[1:], weights.summary, 1, 0.1, 0.1, STEEPNESS, DRIFT),
         lambda: standardise([0.0] * 700, [0.0] * 700, 0, [], []),
         lambda: standardise([0.0] * 9, [0.0] * 9, 0, [1.0], [9]),
@@ -116,7 +120,7 @@ def test_arrays_that_do_not_fit_are_refused():
 def test_the_reference_noise_is_students_t_and_every_observer_is_a_distribution():
     z = np.linspace(-12, 12, 49)
     np.testing.assert_allclose(noise_below(z), stats.t.cdf(z, 6), atol=1e-12)
-    totals = score_observers().terms.sum(axis=1)
+    totals = score_observers(False).terms.sum(axis=1)
     np.testing.assert_allclose(totals - np.array([1, 0, 0, 1, 0])[:, None], 0, atol=1e-5)
 
 

@@ -83,7 +83,7 @@ class AddedWaves:
         self._rng = rng = np.random.default_rng([seed, *person.encode()])
         all_uv, self.rate_hz = background(data, person)
         columns = find_channels(TEN_TWENTY, channels)
-        self._eeg_uv = all_uv[:, columns]
+        self._eeg_uv = all_uv.take(columns, axis=1)
         self._from = int(rng.integers(len(all_uv)))
         wave = laser_waves(data, self.rate_hz, plain)[rng.integers(3)]
         self._wave_uv = wave[:, columns] * size * rng.lognormal(0, PERSON_LOG_SD)

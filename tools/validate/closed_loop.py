@@ -48,6 +48,8 @@ ROWS = {
     "ordinary": ORDINARY,
     "noisy": NOISY,
     "none": NONE,
+    "none-noisy": replace(NONE, sets=("cues",)),
+    "ordinary-small": replace(ORDINARY, trials=100, person={"size": 1 / 3}),
     "quick": QUICK,
     "quick-noisy": replace(QUICK, sets=("cues",)),
     "ordinary-plain": replace(ORDINARY, person={"plain": True}),

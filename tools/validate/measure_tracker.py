@@ -51,6 +51,7 @@ ROWS = {
     "probability": Row(_group(warp="probability"), 0.90),
     "wander": Row(_group(wander_sd=0.8), 0.90),
     "none-skewed-wander": Row(_group(warp="ratio", wander_sd=0.8), 0.5),
+    "no-unfelt": Row(_group(unfelt_by_chance=0.0), 0.90),
     "unfelt": Row(_group(unfelt_by_chance=0.0, unfelt_by_amplitude=0.15), 0.90),
     "healthy-0.77": Row(partial(ScoreSubject, "healthy"), 0.77),
     "healthy-0.90": Row(partial(ScoreSubject, "healthy"), 0.90),

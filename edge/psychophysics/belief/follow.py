@@ -8,6 +8,7 @@ import numpy as np
 from edge.arrays import Floats
 from edge.psychophysics.belief.hindsight import QUANTILES, Hindsight, look_back
 from edge.psychophysics.belief.moves import JUMP, at_period, walk_before
+from edge.psychophysics.belief.placing import FOLLOWING
 from edge.psychophysics.belief.posterior import Model, Posterior
 from edge.psychophysics.belief.quiet import Quiet
 from edge.psychophysics.belief.steady import WIDEST_RATIO, Interval, Steady
@@ -20,8 +21,6 @@ FIRST_PERIOD = "first"  # its name, unless it is given one
 # With hindsight the block is the trials that were done, since its plan may have been only a cap.
 # But no block shorter than this many is expected to hold a whole block's habituation.
 USUAL_BLOCK = 120
-# Only strong stimuli tell a weaker response from a higher threshold, so each period has this share.
-PERIOD_PROBE_SHARE = 0.14
 # A response has gone when the evidence for it, a log Bayes factor, is this far under its peak.
 EVIDENCE_LOST = 9.0
 # A period whose own trials speak this much against a response has no threshold.
@@ -40,12 +39,9 @@ CONFOUNDED = (
 
 
 class Follow(Steady):
-    _probe_share = PERIOD_PROBE_SHARE
-    # The first period is the yardstick for the others, and has no trials to spare.
-    _probe_risk, _caution = 0.2, 1.0
-
     def __init__(self, plan: Plan, quiet: Quiet) -> None:
         super().__init__(plan, quiet)
+        self._policy = FOLLOWING
         self._names = [FIRST_PERIOD]
         self._starts = [0]  # each period's first trial
         self._evidence: list[float] = []  # after each trial

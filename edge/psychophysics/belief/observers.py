@@ -4,6 +4,7 @@ Scores are in SDs above the quiet ones (see quiet.py), and are sorted into narro
 """
 
 import math
+from bisect import bisect_right
 from functools import cache
 from statistics import NormalDist
 from typing import TypeVar
@@ -14,18 +15,19 @@ from edge.arrays import Floats
 from edge.psychophysics.belief.curves import bell
 
 # How far a felt stimulus moves the score, in SDs: from an AUC of 0.6 to far past 0.999.
-SEPARATION_SD = (0.45, 9.0)
+SEPARATION_SD = (0.45, 20.0)
 # Its prior is two log-normals, as (share, median in SDs, log SD): the published classifiers, with
 # AUCs near 0.78, and everything from a poor recording to a very good one.
-SEPARATION_PRIOR = ((0.6, 1.1, 0.33), (0.4, 2.1, 0.55))
-# Where an AUC is expected, this share of the prior moves to within about this log SD of it.
-EXPECTED_SHARE, EXPECTED_LOG_SD = 0.5, 0.4
+SEPARATION_PRIOR = ((0.36, 1.16, 0.33), (0.64, 2.15, 0.55))
+# Where an AUC is expected, this share of the prior moves to within about this log SD of it. A
+# response is more often far smaller than expected than far larger, so the second share moves below.
+EXPECTED_SHARE, EXPECTED_LOG_SD, SMALLER_SHARE = 0.55, 0.4, 0.35
 # A baseline has too few windows to show more, and adapting may find what a model cannot.
 EXPECTED_AUC_RANGE = (0.68, 0.995)
 # The change in the log of the separation over the block. Responses habituate.
 TREND = (-0.45, 0.15)
 # The log SD of the response's size from trial to trial.
-SIZE_LOG_SD = (0.15, 0.5)
+SIZE_LOG_SD = (0.2, 0.42)
 # The response to an unfelt stimulus at the threshold, as a share of that to a felt one. In half
 # of the hypotheses it grows with the amplitude, and in half with the chance of feeling it.
 UNFELT_SHARE = (0.0, 0.2)
@@ -33,20 +35,22 @@ UNFELT_SHARE = (0.0, 0.2)
 # a higher threshold, and would only widen the interval.
 UNFELT_FULL_SD = 2.2
 # The response at three times the threshold, over that to a stimulus just felt.
-GROWTH = (0.95, 1.2)
-# The level of the quiet scores is itself an estimate, good to about this many SDs.
-LEVEL_ERROR_SD = 0.07
+GROWTH = (0.97, 1.1)
+# The level of the quiet scores is itself an estimate, good to about this many SDs; or to the second
+# figure, where the detector knows it.
+LEVEL_ERROR_SD, CENTRED_ERROR_SD = 0.07, 0.04
 # Artefacts: this share of scores ignores the stimulus, and spreads this many times as widely.
 OUTLIER_SHARE, OUTLIER_SPREAD = 0.02, 3.5
 # Chances of missing a felt stimulus and of pressing for an unfelt one, each with its prior.
 LAPSES = {0.01: 0.7, 0.06: 0.25, 0.15: 0.05}
 GUESSES = {0.01: 0.8, 0.1: 0.2}
 
-_HYPOTHESES = 96
+_HYPOTHESES = 192
 SEPARATION_LOG_STEP = math.log(SEPARATION_SD[1] / SEPARATION_SD[0]) / (_HYPOTHESES - 1)
 _STAGES = 6  # parts of the block, each with its own size of response
-_LOWEST_SD, _BIN_SD, _BINS = -3.0, 0.25, 56  # the first and the last bin are open
-_EDGES_SD = _LOWEST_SD + _BIN_SD * np.arange(1, _BINS)
+# Bins widen where a response's own spread has outgrown the noise. The first and the last are open.
+_EDGES = [*(quarter / 4 for quarter in range(-11, 20)), *(5 * 1.075**k for k in range(24))]
+_EDGES_SD, _BINS = np.array(_EDGES), len(_EDGES) + 1
 _COARSE_STARTS = [0, 12, 15, 18, 22]  # a few wide outcomes are enough for looking one trial ahead
 _NODES = np.linspace(-2, 2, 5)  # of a normal distribution, in SDs
 _SD_PER_D_PRIME = 1.2  # the noise's tails make it wider than a normal one of the same scale
@@ -66,15 +70,17 @@ def separation_for(auc: float) -> float:
 
 
 def score_bin(z: float) -> int:
-    return int(min(max((z - _LOWEST_SD) / _BIN_SD, 0), _BINS - 1))
+    return bisect_right(_EDGES, z)
 
 
 class Observers:
     """Tables for `Weights`, by stage of the block and by outcome (a score's bin, or an answer).
 
     terms: [stage, outcome, 5, observer], the likelihood as `Weights.weigh` takes it.
-    when_felt: [stage, observer, 4], the chances of the coarse outcomes but the lowest.
-    when_unfelt: [5], the same for an unfelt stimulus, with the lowest last.
+    traits: [stage, observer, 6], the chances of the coarse outcomes but the lowest when felt, and
+        how much an unfelt stimulus shows, by amplitude and by chance.
+    when_unfelt: [2, 5], the outcomes' chances with no response, with the lowest last; and their
+        usual change for each unit that an unfelt stimulus shows.
     unknown: [5, observer], the terms of a trial that says nothing.
     """
 
@@ -86,8 +92,12 @@ class Observers:
         self.terms = np.ascontiguousarray(terms, np.float32)
         coarse = np.zeros((len(chances), 5, *chances.shape[2:]))
         coarse[:, : len(coarse_starts)] = np.add.reduceat(chances, coarse_starts, axis=1)
-        self.when_felt = np.ascontiguousarray(coarse[:, 1:, 3].swapaxes(1, 2), np.float32)
-        self.when_unfelt: Floats = np.roll((coarse[0, :, 0] * prior).sum(axis=1), -1)
+        change = coarse[:, :, 1:3] - coarse[:, :, :1]
+        shows = abs(change).sum(axis=1)
+        traits = np.concatenate([coarse[:, 1:, 3], shows], axis=1)
+        self.traits = np.ascontiguousarray(traits.swapaxes(1, 2), np.float32)
+        usual = change.sum(axis=(0, 2)) @ prior / max(shows.sum(axis=(0, 1)) @ prior, 1e-9)
+        self.when_unfelt: Floats = np.roll([coarse[0, :, 0] @ prior, usual], -1, axis=1)
         self.unknown = np.outer([1, 0, 0, 1, 0], np.ones(len(prior))).astype(np.float32)
 
     def stage(self, time: float) -> int:
@@ -110,9 +120,9 @@ class ScoreObservers(Observers):
     """In order of separation. `silent` is [bin, level]: the chances with no response at all, for
     each error in the quiet scores' level, whose prior is `level_prior`."""
 
-    def __init__(self) -> None:
+    def __init__(self, level_error_sd: float) -> None:
         self.separation_sd = np.geomspace(*SEPARATION_SD, _HYPOTHESES)
-        edges = _EDGES_SD[:, None] - LEVEL_ERROR_SD * math.sqrt(3) * _evenly((-1, 1), 0.569840)
+        edges = _EDGES_SD[:, None] - level_error_sd * math.sqrt(3) * _evenly((-1, 1), 0.569840)
         sizes = np.exp(_NODES[:, None] * _evenly(SIZE_LOG_SD, 0.732051))
         unfelt = _evenly(UNFELT_SHARE, 0.414214) * np.sqrt(
             np.minimum(self.separation_sd / UNFELT_FULL_SD, 1)
@@ -130,7 +140,7 @@ class ScoreObservers(Observers):
                 chances[stage, :, state] = _binned(below.sum(axis=1))
         prior = np.sum([share * self._about(*part) for share, *part in SEPARATION_PRIOR], axis=0)
         super().__init__(prior, chances, _COARSE_STARTS)
-        self.silent = _binned(noise_below(_EDGES_SD[:, None] - LEVEL_ERROR_SD * _NODES)).tolist()
+        self.silent = _binned(noise_below(_EDGES_SD[:, None] - level_error_sd * _NODES)).tolist()
         self.level_prior: list[float] = bell(_NODES).tolist()
 
     def _about(self, median_sd: float, log_sd: float) -> Floats:
@@ -140,13 +150,16 @@ class ScoreObservers(Observers):
         if expected_auc is None:
             return self.prior
         auc = min(max(expected_auc, EXPECTED_AUC_RANGE[0]), EXPECTED_AUC_RANGE[1])
-        expected = self._about(separation_for(auc), EXPECTED_LOG_SD)
-        return self.prior + EXPECTED_SHARE * (expected - self.prior)
+        expected_sd = separation_for(auc)
+        smaller = self.prior / (1 + (self.separation_sd / expected_sd) ** 4)
+        prior: Floats = (1 - EXPECTED_SHARE - SMALLER_SHARE) * self.prior
+        prior += EXPECTED_SHARE * self._about(expected_sd, EXPECTED_LOG_SD)
+        return prior + SMALLER_SHARE * smaller / float(smaller.sum())
 
 
 @cache
-def score_observers() -> ScoreObservers:
-    return ScoreObservers()
+def score_observers(centred: bool) -> ScoreObservers:
+    return ScoreObservers(CENTRED_ERROR_SD if centred else LEVEL_ERROR_SD)
 
 
 @cache

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from itertools import accumulate
+from typing import NamedTuple
 
 from edge._belief import Distribution
 from edge.psychophysics.belief.posterior import Posterior
@@ -11,31 +12,42 @@ from edge.psychophysics.method import WEAKEST_MA
 # Of the amplitudes with at most this risk of being over twice the threshold, the one that says
 # most about the threshold is worth 1.
 SAFE_RISK = 0.05
-# The one that best shows whether there is a response gains this much: the first value while that
-# is in doubt, and the second after.
-EVIDENCE_WORTH = (1.0, 0.15)
-EVIDENCE_SPAN = (2.0, 6.0)  # log Bayes factors: from doubtful to sure
-# Answers at the threshold alone look like pressing at random, so they need this for longer.
+EVIDENCE_SPAN = (2.0, 6.0)  # log Bayes factors: from doubtful to sure that there is a response
+# Answers at the threshold alone look like pressing at random, so they need evidence for longer.
 ANSWER_EVIDENCE_WORTH, ANSWER_EVIDENCE_SPAN = (2.2, 0.3), (5.0, 9.0)
 ANSWER_EVIDENCE_FROM = 25  # trials; a shorter block is believed without it
-# The cost of a stimulus that is certainly over twice the threshold, where it is no longer
-# selective for nociceptors; in doubt and after, as above.
-OVERSHOOT_COST = (8.0, 5.0)
-# A few weak scores say too little to climb on, so from scores that cost is this many times as high
-# at first, and falls to its usual value over these trials.
-EARLY_CAUTION, EARLY_TRIALS = 3.0, (10, 40)
+EARLY_TRIALS = (10, 40)
 # Amplitudes within about this much of the best one's worth are all likely to be drawn, so that
 # the person cannot predict the next.
-TEMPERATURE = 0.08
+TEMPERATURE = 0.05
 
 # A weak response to felt stimuli looks much like a clear EEG's response to unfelt ones, at half
 # the threshold. Only a stronger stimulus tells them apart, and looking one trial ahead seldom asks
-# for it. So this share of the latest stimuli is kept about as strong as it can be with this risk
-# of being over twice the threshold.
-PROBE_SHARE, PROBE_RISK = 0.05, 0.1
-PROBE_MEMORY = 100  # stimuli
+# for it. So a few are as strong as they can be with this risk of being over twice the threshold.
+PROBE_RISK = 0.2
+PROBE_FROM, PROBE_MEMORY = 5, 100  # stimuli
 PROBE_SPREAD = 0.06  # either side of that amplitude, as a share of it
 _CANDIDATES = 10
+
+
+class Policy(NamedTuple):
+    """Pairs hold while a response is in doubt, and after."""
+
+    # The cost of a stimulus that is certainly over twice the threshold, where it is no longer
+    # selective for nociceptors.
+    overshoot_cost: tuple[float, float]
+    early_caution: float  # that cost's factor at first; it falls to 1 over EARLY_TRIALS
+    evidence_worth: tuple[float, float]  # of the amplitude that best shows if there is a response
+    probe_share: float  # of the latest stimuli, rounded up
+
+
+# With no idea of how well a response shows, weak scores may as well come from felt stimuli.
+BLIND = Policy((12.0, 7.0), 2.0, (1.7, 0.15), 0.01)
+# With an expected AUC they speak of the threshold, and there is less risk in climbing on them.
+INFORMED = Policy((5.0, 3.0), 1.0, (2.5, 0.15), 0.03)
+# Only strong stimuli tell a weaker response from a higher threshold, so each period needs many.
+FOLLOWING = Policy((8.0, 5.0), 1.0, (1.0, 0.15), 0.14)
+ANSWERING = Policy((8.0, 5.0), 1.0, (1.0, 0.15), 0.0)
 
 
 def ramp(x: float, span: tuple[float, float], values: tuple[float, float]) -> float:
@@ -44,15 +56,15 @@ def ramp(x: float, span: tuple[float, float], values: tuple[float, float]) -> fl
 
 
 def probe(
-    given_ma: list[float], share: float, risk: float, now: Distribution, draws: tuple[float, float]
+    given_ma: list[float], share: float, now: Distribution, draws: tuple[float, float]
 ) -> float | None:
     """A strong amplitude, if one is due for `share` of these to be strong. Its moment is random."""
-    if draws[1] > 0.5:
+    if draws[1] > 0.5 or len(given_ma) < PROBE_FROM:
         return None
-    usual_ma = 2 * now.quantile_ma(risk)
+    usual_ma = 2 * now.quantile_ma(PROBE_RISK)
     least_ma = (1 - 2 * PROBE_SPREAD) * usual_ma
     owed = share * len(given_ma) - sum(map(least_ma.__le__, given_ma))
-    return usual_ma * (1 + PROBE_SPREAD * (2 * draws[0] - 1)) if owed >= 0.5 else None
+    return usual_ma * (1 + PROBE_SPREAD * (2 * draws[0] - 1)) if owed > 0 else None
 
 
 def place(
@@ -61,7 +73,7 @@ def place(
     aim: float,
     limit_ma: float,
     draws: tuple[float, float],
-    caution: float,
+    policy: Policy,
 ) -> float:
     """An amplitude up to `limit_ma`, to learn the threshold at trial `aim`."""
     top_ma = max(1.3 * now.quantile_ma(0.95), 2.2 * now.quantile_ma(0.5), 2 * WEAKEST_MA)
@@ -77,11 +89,10 @@ def place(
     if posterior.model.answers and posterior.trials >= ANSWER_EVIDENCE_FROM:
         worth = ramp(posterior.evidence, ANSWER_EVIDENCE_SPAN, ANSWER_EVIDENCE_WORTH)
     else:
-        worth = ramp(posterior.evidence, EVIDENCE_SPAN, EVIDENCE_WORTH)
+        worth = ramp(posterior.evidence, EVIDENCE_SPAN, policy.evidence_worth)
     worth /= max(*surprises, 1e-6)
-    cost = ramp(posterior.evidence, EVIDENCE_SPAN, OVERSHOOT_COST)
-    if not posterior.model.answers:
-        cost *= ramp(posterior.trials, EARLY_TRIALS, (caution, 1.0))
+    cost = ramp(posterior.evidence, EVIDENCE_SPAN, policy.overshoot_cost)
+    cost *= ramp(posterior.trials, EARLY_TRIALS, (policy.early_caution, 1.0))
     worths = [
         gain / best + surprise * worth - cost * risk
         for risk, gain, surprise in zip(risks, gains, surprises, strict=True)

@@ -39,7 +39,10 @@ class Model(NamedTuple):
 
     @property
     def observers(self) -> Observers:
-        return answer_observers(self.plan.forced_choice) if self.answers else score_observers()
+        plan = self.plan
+        return (
+            answer_observers(plan.forced_choice) if self.answers else score_observers(plan.centred)
+        )
 
     def time(self, trial: float) -> float:
         """Of the trial with this index: from -0.5 to 0.5 over the planned block."""
@@ -56,11 +59,11 @@ class Model(NamedTuple):
         curves, plan = self.curves, self.plan
         observer = self.observers.prior
         if not self.answers:
-            observer = score_observers().prior_given(plan.expected_auc)
+            observer = score_observers(plan.centred).prior_given(plan.expected_auc)
         threshold = curves.threshold_prior(plan.first_estimate_ma).astype(np.float32)
         rest = (curves.shape_prior.reshape(-1, 1, BLOCK) * observer[:, None]).astype(np.float32)
         weight = threshold[:, None, None, None] * rest
-        summary = np.zeros((*weight.shape[:2], 5, BLOCK), np.float32)
+        summary = np.zeros((*weight.shape[:2], 7, BLOCK), np.float32)
         weights = Weights(
             weight, summary, 1.0, LOWEST_MA, curves.log_step, curves.steepness, curves.drift
         )
@@ -69,8 +72,8 @@ class Model(NamedTuple):
 
     def weigh(self, weights: Weights, trial: int, seen: Seen) -> tuple[float, float, float]:
         time, observers = self.time(trial), self.observers
-        when_felt = observers.when_felt[observers.stage(time)]
-        return weights.weigh(seen.amplitude_ma, time, self.terms(trial, seen.outcome), when_felt)
+        traits = observers.traits[observers.stage(time)]
+        return weights.weigh(seen.amplitude_ma, time, self.terms(trial, seen.outcome), traits)
 
 
 class Posterior:
@@ -89,7 +92,7 @@ class Posterior:
         self.felt_chance = 0.0
         self.none_felt = self.all_felt = 0.0
         self.worst_lapse = 0.0
-        self._levels = score_observers().level_prior if not model.answers else []
+        self._levels = score_observers(model.plan.centred).level_prior if not model.answers else []
 
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_now": None}
@@ -119,9 +122,8 @@ class Posterior:
             yes = self._yes_rate()
             self.yes += outcome
             return yes if outcome else 1 - yes
-        joint = [
-            a * b for a, b in zip(self._levels, score_observers().silent[outcome], strict=True)
-        ]
+        silent = score_observers(self.model.plan.centred).silent[outcome]
+        joint = [a * b for a, b in zip(self._levels, silent, strict=True)]
         chance = math.fsum(joint)
         self._levels = [max(part / chance, 1e-9) for part in joint]
         return chance
@@ -153,7 +155,8 @@ class Posterior:
         """For one more trial at each amplitude: the share that it should remove of the variance
         of the log threshold at trial `aim`, and the evidence that it should give."""
         model = self.model
-        indifferent = when_unfelt = model.observers.when_unfelt
+        when_unfelt = model.observers.when_unfelt
+        indifferent = when_unfelt[0]
         if model.answers:
             indifferent = np.array([self._yes_rate(), 0, 0, 0, 1 - self._yes_rate()])
         times = model.time(self.trials), model.time(aim)

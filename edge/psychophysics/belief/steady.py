@@ -4,10 +4,10 @@ import math
 
 from edge.psychophysics.belief.observers import score_bin
 from edge.psychophysics.belief.placing import (
-    EARLY_CAUTION,
+    ANSWERING,
+    BLIND,
+    INFORMED,
     PROBE_MEMORY,
-    PROBE_RISK,
-    PROBE_SHARE,
     place,
     probe,
     ramp,
@@ -25,7 +25,7 @@ EVIDENCE_NEEDED = 2.5
 EVIDENCE_TO_SHOW = 4.0
 EVIDENCE_TO_STOP = 5.0
 # and at this the search is given up.
-EVIDENCE_FUTILE = -4.0
+EVIDENCE_FUTILE = -4.6
 # A person's own answers are believed unless they speak against themselves; a long block must
 # show more. The evidence needed goes from the first value to the second over these trials.
 ANSWER_EVIDENCE_NEEDED = (-1.0, 4.5)
@@ -35,7 +35,7 @@ ANSWER_EVIDENCE_TRIALS = (30, 100)
 LAPSE_LIMIT = 9.0
 
 # No threshold is given if its interval is wider than so many mA plus a share of the threshold,
-WIDEST_MA, WIDEST_SHARE = 0.18, 0.92
+WIDEST_MA, WIDEST_SHARE = 0.19, 0.95
 # or if its ends are further apart than this ratio. Past the second ratio there is a warning.
 WIDEST_RATIO, WIDE_RATIO = 6.0, 3.0
 # An interval that ends this many ceilings up ends where the prior says, not the data.
@@ -43,7 +43,7 @@ PAST_CEILING = 1.25
 QUANTILES = (0.5, 0.025, 0.975)
 # From scores the central 95% covers up to 98% of a simulated cohort, since none is as varied as the
 # prior. Much narrower than these, and patients and shallow curves are covered too seldom.
-SCORE_QUANTILES = (0.5, 0.032, 0.974)
+SCORE_QUANTILES = (0.5, 0.031, 0.966)
 FEWEST_TRIALS_TO_STOP = 20
 # A block of more trials than this gets finer steps of threshold.
 LONG_BLOCK = 200
@@ -54,11 +54,10 @@ Interval = tuple[float, float, float]
 
 
 class Steady:
-    _probe_share, _probe_risk, _caution = PROBE_SHARE, PROBE_RISK, EARLY_CAUTION
-
     def __init__(self, plan: Plan, quiet: Quiet) -> None:
         self._plan = plan
         self._quiet = quiet
+        self._policy = BLIND if plan.expected_auc is None else INFORMED  # with scores
         self._seen: list[Seen] = []
         self._given_ma: list[float] = []  # the same amplitudes, to slice quickly
         self._at_ceiling = 0
@@ -116,14 +115,12 @@ class Steady:
 
     def propose(self, limit_ma: float, draws: tuple[float, float]) -> float:
         now = self._posterior.at(len(self._seen))
-        if not self._posterior.model.answers:
-            since = max(self._since(), len(self._seen) - PROBE_MEMORY)
-            strong_ma = probe(
-                self._given_ma[since:], self._probe_share, self._probe_risk, now, draws
-            )
-            if strong_ma is not None and not self._plan.at_ceiling(min(strong_ma, limit_ma)):
-                return min(strong_ma, limit_ma)
-        return place(self._posterior, now, self._aim(), limit_ma, draws, self._caution)
+        policy = ANSWERING if self._posterior.model.answers else self._policy
+        since = max(self._since(), len(self._seen) - PROBE_MEMORY)
+        strong_ma = probe(self._given_ma[since:], policy.probe_share, now, draws)
+        if strong_ma is not None and not self._plan.at_ceiling(min(strong_ma, limit_ma)):
+            return min(strong_ma, limit_ma)
+        return place(self._posterior, now, self._aim(), limit_ma, draws, policy)
 
     def _interval(self, trial: float) -> Interval:
         quantiles = QUANTILES if self._posterior.model.answers else SCORE_QUANTILES

@@ -113,6 +113,7 @@ def measure(
         precision_ma=study.precision_ma if method == "bayes" else None,
         staircase=arm.staircase,
         expected_auc=study.expected_auc or subject.expected_auc,
+        centred=bool(loop and loop.centres),
     )
     if loop:
         loop.add(tracker)
