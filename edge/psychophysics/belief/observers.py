@@ -18,14 +18,14 @@ from edge.psychophysics.belief.curves import bell
 SEPARATION_SD = (0.45, 20.0)
 # Its prior is two log-normals, as (share, median in SDs, log SD): the published classifiers, with
 # AUCs near 0.78, and everything from a poor recording to a very good one.
-SEPARATION_PRIOR = ((0.36, 1.16, 0.33), (0.64, 2.15, 0.55))
+SEPARATION_PRIOR = ((0.36, 1.14, 0.31), (0.64, 2.25, 0.5))
 # Where an AUC is expected, this share of the prior moves to within about this log SD of it. A
 # response is more often far smaller than expected than far larger, so the second share moves below.
 EXPECTED_SHARE, EXPECTED_LOG_SD, SMALLER_SHARE = 0.55, 0.4, 0.35
 # A baseline has too few windows to show more, and adapting may find what a model cannot.
 EXPECTED_AUC_RANGE = (0.68, 0.995)
 # The change in the log of the separation over the block. Responses habituate.
-TREND = (-0.45, 0.15)
+TREND = (-0.45, 0.1)
 # The log SD of the response's size from trial to trial.
 SIZE_LOG_SD = (0.2, 0.42)
 # The response to an unfelt stimulus at the threshold, as a share of that to a felt one. In half
@@ -35,7 +35,7 @@ UNFELT_SHARE = (0.0, 0.2)
 # a higher threshold, and would only widen the interval.
 UNFELT_FULL_SD = 2.2
 # The response at three times the threshold, over that to a stimulus just felt.
-GROWTH = (0.97, 1.1)
+GROWTH = (0.98, 1.07)
 # The level of the quiet scores is itself an estimate, good to about this many SDs; or to the second
 # figure, where the detector knows it.
 LEVEL_ERROR_SD, CENTRED_ERROR_SD = 0.07, 0.04
