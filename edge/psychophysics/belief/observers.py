@@ -18,16 +18,17 @@ from edge.psychophysics.belief.curves import bell
 SEPARATION_SD = (0.45, 20.0)
 # Its prior is two log-normals, as (share, median in SDs, log SD): the published classifiers, with
 # AUCs near 0.78, and everything from a poor recording to a very good one.
-SEPARATION_PRIOR = ((0.36, 1.14, 0.31), (0.64, 2.25, 0.5))
-# Where an AUC is expected, this share of the prior moves to within about this log SD of it. A
-# response is more often far smaller than expected than far larger, so the second share moves below.
-EXPECTED_SHARE, EXPECTED_LOG_SD, SMALLER_SHARE = 0.55, 0.4, 0.35
+SEPARATION_PRIOR = ((0.36, 1.1, 0.36), (0.64, 2.25, 0.5))
+# Where an AUC is expected, most of the prior moves to these, as (share, median over the expected
+# separation, log SD). A response is far more often much smaller than expected than much larger.
+EXPECTED_PRIOR = ((0.5, 1.0, 0.38), (0.4, 0.55, 0.5))
 # A baseline has too few windows to show more, and adapting may find what a model cannot.
 EXPECTED_AUC_RANGE = (0.68, 0.995)
 # The change in the log of the separation over the block. Responses habituate.
-TREND = (-0.45, 0.1)
-# The log SD of the response's size from trial to trial.
-SIZE_LOG_SD = (0.2, 0.42)
+TREND = (-0.5, 0.08)
+# The log SD of the response's size from trial to trial; and as the built-in detector sees it, whose
+# matched filter also loses by every change of latency.
+SIZE_LOG_SD, CENTRED_SIZE_LOG_SD = (0.2, 0.44), (0.18, 0.65)
 # The response to an unfelt stimulus at the threshold, as a share of that to a felt one. In half
 # of the hypotheses it grows with the amplitude, and in half with the chance of feeling it.
 UNFELT_SHARE = (0.0, 0.2)
@@ -35,7 +36,7 @@ UNFELT_SHARE = (0.0, 0.2)
 # a higher threshold, and would only widen the interval.
 UNFELT_FULL_SD = 2.2
 # The response at three times the threshold, over that to a stimulus just felt.
-GROWTH = (0.98, 1.07)
+GROWTH = (0.98, 1.12)
 # The level of the quiet scores is itself an estimate, good to about this many SDs; or to the second
 # figure, where the detector knows it.
 LEVEL_ERROR_SD, CENTRED_ERROR_SD = 0.07, 0.04
@@ -120,10 +121,10 @@ class ScoreObservers(Observers):
     """In order of separation. `silent` is [bin, level]: the chances with no response at all, for
     each error in the quiet scores' level, whose prior is `level_prior`."""
 
-    def __init__(self, level_error_sd: float) -> None:
+    def __init__(self, level_error_sd: float, size_log_sd: tuple[float, float]) -> None:
         self.separation_sd = np.geomspace(*SEPARATION_SD, _HYPOTHESES)
         edges = _EDGES_SD[:, None] - level_error_sd * math.sqrt(3) * _evenly((-1, 1), 0.569840)
-        sizes = np.exp(_NODES[:, None] * _evenly(SIZE_LOG_SD, 0.732051))
+        sizes = np.exp(_NODES[:, None] * _evenly(size_log_sd, 0.732051))
         unfelt = _evenly(UNFELT_SHARE, 0.414214) * np.sqrt(
             np.minimum(self.separation_sd / UNFELT_FULL_SD, 1)
         )
@@ -150,16 +151,17 @@ class ScoreObservers(Observers):
         if expected_auc is None:
             return self.prior
         auc = min(max(expected_auc, EXPECTED_AUC_RANGE[0]), EXPECTED_AUC_RANGE[1])
-        expected_sd = separation_for(auc)
-        smaller = self.prior / (1 + (self.separation_sd / expected_sd) ** 4)
-        prior: Floats = (1 - EXPECTED_SHARE - SMALLER_SHARE) * self.prior
-        prior += EXPECTED_SHARE * self._about(expected_sd, EXPECTED_LOG_SD)
-        return prior + SMALLER_SHARE * smaller / float(smaller.sum())
+        prior = self.prior
+        for share, ratio, log_sd in EXPECTED_PRIOR:
+            prior = prior + share * (self._about(ratio * separation_for(auc), log_sd) - self.prior)
+        return prior
 
 
 @cache
 def score_observers(centred: bool) -> ScoreObservers:
-    return ScoreObservers(CENTRED_ERROR_SD if centred else LEVEL_ERROR_SD)
+    if centred:
+        return ScoreObservers(CENTRED_ERROR_SD, CENTRED_SIZE_LOG_SD)
+    return ScoreObservers(LEVEL_ERROR_SD, SIZE_LOG_SD)
 
 
 @cache

@@ -44,8 +44,6 @@ QUANTILES = (0.5, 0.025, 0.975)
 # From scores the central 95% covers up to 98% of a simulated cohort, since none is as varied as the
 # prior. Much narrower than these, and patients and shallow curves are covered too seldom.
 SCORE_QUANTILES = (0.5, 0.031, 0.966)
-# The same for the built-in detector, whose level is known and whose response's size is foreseen.
-CENTRED_QUANTILES = (0.5, 0.035, 0.953)
 FEWEST_TRIALS_TO_STOP = 20
 # A block of more trials than this gets finer steps of threshold.
 LONG_BLOCK = 200
@@ -125,8 +123,7 @@ class Steady:
         return place(self._posterior, now, self._aim(), limit_ma, draws, policy)
 
     def _interval(self, trial: float) -> Interval:
-        of_scores = CENTRED_QUANTILES if self._plan.centred else SCORE_QUANTILES
-        quantiles = QUANTILES if self._posterior.model.answers else of_scores
+        quantiles = QUANTILES if self._posterior.model.answers else SCORE_QUANTILES
         threshold_ma, low_ma, high_ma = map(self._posterior.at(trial).quantile_ma, quantiles)
         return threshold_ma, low_ma, high_ma
 
