@@ -49,12 +49,20 @@ int ring_is_restless(const float *rows, size_t count, size_t channels, float ste
     return 0;
 }
 
-/* In four lanes on every processor, so that the sum is always taken in the same order. */
+/* In the same lanes on every processor, so that the sum is always taken in the same order. Long
+ * ones keep four sums going, since an addition must wait for the one before it. */
 static float dot(const float *a, const float *b, size_t count)
 {
     typedef float four __attribute__((vector_size(16), aligned(4), may_alias));
     four sums = {0};
     size_t i = 0;
+    if (count >= 16) {
+        four parts[4] = {{0}};
+        for (; i + 16 <= count; i += 16)
+            for (size_t p = 0; p < 4; p++)
+                parts[p] += ((const four *)(a + i))[p] * ((const four *)(b + i))[p];
+        sums = (parts[0] + parts[1]) + (parts[2] + parts[3]);
+    }
     for (; i + 4 <= count; i += 4)
         sums += *(const four *)(a + i) * *(const four *)(b + i);
     float sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);

@@ -32,7 +32,7 @@ LAYERS = [
     {"formats"},
     {"classifier", "signal", "psychophysics"},
 ]
-ENGINE_EDGE = """on_samples on_marker on_gap on_device request halt advance catch_up
+ENGINE_EDGE = """on_samples on_marker on_gap on_device request halt advance hurry catch_up
     take_entries take_commands snapshot headway electrodes running_tracks results"""
 ENGINE_NAMES = {"Engine", "Snapshot", "Headway", "State", "Cue", "results_so_far"}
 EXTRAS = (

@@ -73,6 +73,7 @@ def _run_block(seed: int, trials: int, tick: Callable[[], None]) -> tuple[_Block
         rig = VirtualRig(virtual_setting(order, "healthy"))
         with closing(Runner(order, rig)) as runner:
             engine, pilot, read = runner.engine, Autopilot(runner), rig.amplifier.read
+            engine.hurry()  # as a runner does in real time
 
             def read_and_rest(timeout_s: float) -> object:
                 chunk, now = read(timeout_s), engine.snapshot()

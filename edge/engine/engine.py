@@ -163,6 +163,10 @@ class Engine(EngineState):
             else:
                 self._fire(self._schedule)
 
+    def hurry(self) -> None:
+        """From now on do more before each decision, so that it is quicker. None changes."""
+        self._loop.hurried = True
+
     def catch_up(self) -> bool:
         """Do one short step of the work that is kept off decisions. True if there was any."""
         return self._loop.catch_up()

@@ -3,11 +3,13 @@
 import random
 from typing import NamedTuple
 
+from edge.devices.stimulator import Delivered
 from edge.engine.periods import Periods
 from edge.engine.tracks import Climb, FixedSeries, Series, TrackedSeries
 from edge.journal.entries import (
     Baseline,
     Count,
+    Device,
     Entry,
     Intent,
     Kind,
@@ -53,6 +55,7 @@ class Procedure:
         self.periods: Periods | None = None  # of the block in hand, if it follows a threshold
         self._seed, self._revision, self._loop = seed, revision, loop or Loop()
         self._in_trial, self._can_climb = False, True
+        self._tracked: TrackedSeries | None = None  # whose stimulus is under way
         self._earlier_segments_s = self._clock_s = 0.0
         self._index = 0
         self._prepare(1)
@@ -82,6 +85,9 @@ class Procedure:
             self._begin_trial(entry)
         elif isinstance(entry, Trial):
             self._end_trial(entry)
+        elif isinstance(entry, Device):
+            if self._tracked and isinstance(entry.event, Delivered):
+                self._loop.expect(self._tracked.tracker, entry.event.amplitude_ua / 1000)
         elif isinstance(entry, Baseline):
             self.baseline.append(
                 QuietWindow(entry.start_sample, entry.score, entry.features, entry.typical_score)
@@ -137,12 +143,13 @@ class Procedure:
         self._loop.begin_trial()
         series = self.series.get(intent.track)
         if intent.kind == "stimulus" and isinstance(series, TrackedSeries):
-            series.repeat_ua = intent.proposed_ua
+            series.repeat_ua = intent.proposed_ua  # guard
+            self._tracked = series
         if self.periods:
             self.periods.stimulus_sent(self._clock_s)
 
     def _end_trial(self, trial: Trial) -> None:
-        self._in_trial = False
+        self._in_trial, self._tracked = False, None
         series = None if trial.void or trial.kind == "ramp" else self.series.get(trial.track)
         if trial.kind == "familiarisation":
             self._loop.end_trial()

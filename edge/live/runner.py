@@ -77,6 +77,8 @@ class Runner:
         self._ticket = 0
         self._held_s = self._sent_s = 0.0
         self._learnt = self._told_of_gaps = False
+        if rig.wall_clock:
+            self.engine.hurry()
         rig.start_impedance()
 
     @property

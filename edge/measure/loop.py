@@ -47,8 +47,9 @@ class Loop:
         self._given: dict[Tracker, deque[tuple[float | None, Held]]] = {}  # amplitudes, in order
         self._learning: deque[Iterator[None]] = deque()
         self._stale: list[Tracker] = []  # whose scores are from before the latest refit
-        self._unprepared: list[Tracker] = []
+        self._preparing: deque[Iterator[None]] = deque()
         self._in_trial = self._read_ahead = False
+        self.hurried = False  # whether to spend milliseconds beforehand to shorten each decision
 
     @property
     def expected_auc(self) -> float | None:
@@ -90,7 +91,13 @@ class Loop:
     def begin_trial(self) -> None:
         """An amplitude has been chosen, and its stimulus is on its way."""
         self._in_trial, self._read_ahead = True, False
-        self._unprepared = list(self._given)
+        waiting = self._given if self.hurried else ()
+        self._preparing = deque(tracker.prepare() for tracker in waiting if not tracker.done)
+
+    def expect(self, tracker: Tracker, amplitude_ma: float) -> None:
+        """The stimulus under way has been delivered, and its scores will go to this tracker."""
+        if self.hurried and tracker in self._given:
+            self._preparing.appendleft(tracker.prepare(amplitude_ma))
 
     def read(self, onset_sample: int) -> Reading | None:
         """Call as samples come in. Gives the trial's scores once its last sample is there."""
@@ -127,11 +134,11 @@ class Loop:
         """Do one short step of the work that is kept off decisions. True if there was any."""
         if self._step():
             return True
-        while self._in_trial and self._unprepared:
-            if not (tracker := self._unprepared.pop()).done:
-                tracker.prepare()
-                return True
-        return False
+        if not (self._in_trial and self._preparing):
+            return False
+        if next(self._preparing[0], True):
+            self._preparing.popleft()
+        return True
 
     def finish(self) -> None:
         """Do all the learning and rescoring that may be done now."""

@@ -2,10 +2,12 @@
 
 import math
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from edge.errors import InputError
 from edge.psychophysics.belief.follow import Follow
+from edge.psychophysics.belief.foresight import Foreseen, foresee
+from edge.psychophysics.belief.posterior import Seen
 from edge.psychophysics.belief.quiet import Quiet
 from edge.psychophysics.belief.steady import RESCORE_TRIALS, Steady
 from edge.psychophysics.catch import CatchTrials
@@ -98,16 +100,16 @@ class Tracker:
             centred,
         )
         self._null: Null | Quiet
-        self._method: Method
+        self._rules: Method
         self._released_rules = revision in GRID_REVISIONS
         if method == "staircase":
-            self._null, self._method = Null(), Staircase(plan, staircase)
+            self._null, self._rules = Null(), Staircase(plan, staircase)
         elif self._released_rules:
             self._null = null = Null()
-            self._method = Bayes(plan, null, revision)
+            self._rules = Bayes(plan, null, revision)
         else:
             self._null = quiet = Quiet()
-            self._method = (Follow if method == "follow" else Steady)(plan, quiet)
+            self._rules = (Follow if method == "follow" else Steady)(plan, quiet)
         self._stuck = Stuck()
         self._was_catch: list[bool] = []  # of each trial with scores
         self._range_ma = math.inf, 0.0  # of the stimuli so far
@@ -117,10 +119,30 @@ class Tracker:
         self._takes_answers: bool | None = None
         # Python promises this generator's sequence across versions, which old journals rely on.
         self._random = random.Random(int(seed))
-        self._draws = (self._random.random(), self._random.random())
+        self._draws, self._next_draws = self._draw(), self._draw()
+        self._table: dict[Seen, Foreseen] = {}  # for the stimulus under way
+        self._known: Foreseen | None = None  # for the trials so far
+        self._owed: Seen | None = None  # answered from the table, and not yet weighed
         self._trials_done = 0
         self._felt = False
         self._stopped = False
+
+    def _draw(self) -> tuple[float, float]:
+        return self._random.random(), self._random.random()
+
+    @property
+    def _method(self) -> Method:
+        """With every trial weighed."""
+        if self._owed and isinstance(self._rules, Steady):
+            self._rules.take(self._owed)
+            self._owed = None
+        return self._rules
+
+    def _forget(self) -> None:
+        self._table, self._known = {}, None
+
+    def _limit_ma(self, highest_ma: float) -> float:
+        return min(self._plan.ceiling_ma, highest_ma + self._max_step_ma)
 
     @property
     def trials_done(self) -> int:
@@ -137,8 +159,9 @@ class Tracker:
 
     def propose(self) -> float:
         """The next amplitude in mA. It stays the same until a stimulus is observed."""
-        limit_ma = min(self._plan.ceiling_ma, self._highest_ma + self._max_step_ma)
-        return min(round(self._method.propose(limit_ma, self._draws), 3), limit_ma)
+        limit_ma, known = self._limit_ma(self._highest_ma), self._known
+        next_ma = known.next_ma if known else self._method.propose(limit_ma, self._draws)
+        return min(round(next_ma, 3), limit_ma)
 
     def observe_baseline(self, scores: Iterable[float]) -> None:
         """Learn from the scores of windows with no stimulus. Best done first, with 60 or so."""
@@ -156,19 +179,29 @@ class Tracker:
         amplitude_ma = _finite("amplitude_ma", amplitude_ma)
         _check_range("amplitude_ma", amplitude_ma, 0.0, 2 * STRONGEST_MA)
         scores = self._accept(pre, post, detected)
+        method, table = self._method, self._table
+        self._forget()
         if scores is None:
             self._felt = bool(detected)
-            self._method.observe_answer(amplitude_ma, self._felt)
+            method.observe_answer(amplitude_ma, self._felt)
         else:
-            self._felt = self._method.observe_score(amplitude_ma, *scores)
+            if table and isinstance(method, Steady):
+                self._owed = method.see(amplitude_ma, scores[1])
+                self._known = table.get(self._owed)
+            if self._known:
+                self._felt = self._known.felt
+            else:
+                self._owed, self._felt = None, method.observe_score(amplitude_ma, *scores)
             self._was_catch.append(False)
             if not self._released_rules:
                 self._stuck.add(*scores)
         self._range_ma = min(self._range_ma[0], amplitude_ma), max(self._range_ma[1], amplitude_ma)
         self._trials_done += 1
         self._highest_ma = max(self._highest_ma, amplitude_ma)
-        self._draws = (self._random.random(), self._random.random())
-        self._stopped = self._stopped or self._stuck.ever or self._method.finished()
+        self._draws, self._next_draws = self._next_draws, self._draw()
+        if not (self._stopped or self._stuck.ever):
+            self._stopped = self._known.finished if self._known else method.finished()
+        self._stopped |= self._stuck.ever
 
     def observe_catch(
         self, pre: float | None = None, post: float | None = None, detected: bool | None = None
@@ -184,7 +217,7 @@ class Tracker:
     @property
     def rescores(self) -> bool:
         """Whether `rescore` does anything. The staircase and revisions 1 and 2 ignore it."""
-        return isinstance(self._method, Steady)
+        return isinstance(self._rules, Steady)
 
     def rescore(
         self, baseline: Iterable[float], pre: Iterable[float], post: Iterable[float]
@@ -212,13 +245,24 @@ class Tracker:
             return
         trials = list(zip(found, self._was_catch[-len(found) :], strict=True))
         self._catch.rescore([self._null.rank_of(sds) for sds, catch in trials if catch])
+        self._forget()
         self._method.rescore([sds for sds, catch in trials if not catch])
         self._stopped = self._stopped or self._method.finished()
 
-    def prepare(self) -> None:
-        """Make the next `observe` quicker, if called shortly before it. It changes no result."""
-        if isinstance(self._method, Steady):
-            self._method.prepare()
+    def prepare(self, amplitude_ma: float | None = None) -> Iterator[None]:
+        """Do the next decision's work early, in short steps. It changes no result.
+
+        With an amplitude, that is for the scores of such a stimulus; without, for a trial of
+        another tracker's or a catch trial.
+        """
+        if not isinstance(method := self._method, Steady) or self._takes_answers:
+            return
+        if amplitude_ma is None:
+            next_ma = method.propose(self._limit_ma(self._highest_ma), self._draws)
+            self._known = Foreseen(self._felt, self._stopped, method.running(), next_ma)
+        else:
+            limit_ma = self._limit_ma(max(self._highest_ma, amplitude_ma))
+            yield from foresee(method, amplitude_ma, limit_ma, self._next_draws, self._table)
 
     def running(self) -> tuple[float, float, float] | None:
         """The threshold at this moment and its bounds, in mA, before any verdict. For display.
@@ -226,7 +270,9 @@ class Tracker:
         None until there is evidence of a response. The staircase gives the middle and the ends of
         its set of amplitudes.
         """
-        return None if self._stuck.ever else self._method.running()
+        if self._stuck.ever:
+            return None
+        return self._known.running if self._known else self._method.running()
 
     def estimate(self) -> Estimate:
         """The conclusion from the trials so far."""
@@ -248,6 +294,7 @@ class Tracker:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f"A period's name must be some text, not {name!r}.")
         self._follower().begin_period(name)
+        self._forget()
 
     def course(self) -> list[Point]:
         """The threshold at each stimulus so far, with hindsight ("follow" only).

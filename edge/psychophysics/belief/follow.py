@@ -50,6 +50,11 @@ class Follow(Steady):
     def _model(self, answers: bool) -> Model:
         return Model(self._plan, answers, fine=False)
 
+    def copy(self) -> "Follow":
+        twin = super().copy()
+        twin._evidence = self._evidence.copy()
+        return twin
+
     def begin_period(self, name: str) -> None:
         posterior = self._posterior
         if not self._seen:

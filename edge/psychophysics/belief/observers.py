@@ -51,7 +51,7 @@ SEPARATION_LOG_STEP = math.log(SEPARATION_SD[1] / SEPARATION_SD[0]) / (_HYPOTHES
 _STAGES = 6  # parts of the block, each with its own size of response
 # Bins widen where a response's own spread has outgrown the noise. The first and the last are open.
 _EDGES = [*(quarter / 4 for quarter in range(-11, 20)), *(5 * 1.075**k for k in range(24))]
-_EDGES_SD, _BINS = np.array(_EDGES), len(_EDGES) + 1
+_EDGES_SD, BINS = np.array(_EDGES), len(_EDGES) + 1
 _COARSE_STARTS = [0, 12, 15, 18, 22]  # a few wide outcomes are enough for looking one trial ahead
 _NODES = np.linspace(-2, 2, 5)  # of a normal distribution, in SDs
 _SD_PER_D_PRIME = 1.2  # the noise's tails make it wider than a normal one of the same scale
@@ -131,7 +131,7 @@ class ScoreObservers(Observers):
         by_chance = np.arange(_HYPOTHESES) % 2
         full, growth = np.ones(_HYPOTHESES), _evenly(GROWTH, 0.302776)
         shares = np.stack([unfelt * (1 - by_chance), 2 * unfelt * by_chance, full, growth])
-        chances = np.empty((_STAGES, _BINS, 5, _HYPOTHESES))
+        chances = np.empty((_STAGES, BINS, 5, _HYPOTHESES))
         chances[:, :, 0] = _binned(noise_below(edges))
         for stage in range(_STAGES):
             time = (stage + 0.5) / _STAGES - 0.5

@@ -1,6 +1,8 @@
 """The method "bayes": one threshold with a straight drift; when to stop, and when to give none."""
 
+import copy
 import math
+from typing import TypeVar
 
 from edge.psychophysics.belief.observers import score_bin
 from edge.psychophysics.belief.placing import (
@@ -51,6 +53,7 @@ LONG_BLOCK = 200
 RESCORE_TRIALS = 256
 
 Interval = tuple[float, float, float]
+Kind = TypeVar("Kind", bound="Steady")
 
 
 class Steady:
@@ -68,8 +71,22 @@ class Steady:
     def _model(self, answers: bool) -> Model:
         return Model(self._plan, answers, self._plan.trials > LONG_BLOCK)
 
+    def copy(self: Kind) -> Kind:
+        """One that can take a trial without changing this one."""
+        twin = copy.copy(self)
+        twin._seen, twin._given_ma = self._seen.copy(), self._given_ma.copy()
+        twin._posterior = self._posterior.copy()
+        return twin
+
     def observe_score(self, amplitude_ma: float, pre: float, post: float) -> bool:
-        self._observe(_seen(amplitude_ma, self._quiet.in_sds(post)), answers=False)
+        return self.take(self.see(amplitude_ma, post))
+
+    def see(self, amplitude_ma: float, post: float) -> Seen:
+        return _seen(amplitude_ma, self._quiet.in_sds(post))
+
+    def take(self, seen: Seen) -> bool:
+        """Weigh a score. Returns whether its stimulus was probably felt."""
+        self._observe(seen, answers=False)
         return self._posterior.felt_chance > 0.5
 
     def observe_answer(self, amplitude_ma: float, yes: bool) -> None:
@@ -97,12 +114,6 @@ class Steady:
         self._posterior = settled.copy()
         while self._posterior.trials < count:
             self._advance(self._posterior)
-
-    def prepare(self) -> None:
-        """Seconds of other work have emptied the processor's caches: fill them again."""
-        self._posterior.weights.weight.max()
-        self._quiet.in_sds(0.0)
-        self.propose(self._plan.ceiling_ma, (0.5, 1.0))
 
     def _since(self) -> int:
         """The first trial that shows how large the response is now."""
