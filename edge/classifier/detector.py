@@ -89,7 +89,7 @@ class Detector:
         self.labels = tuple(labels)
         self.baseline_scores: list[float] = []
         self.quiet_luck = (
-            0.0  # how far chance has put the mean of the quiet scores over their level
+            0.0  # what chance has added to the mean of the quiet scores
         )
         self.size = 0.0  # of the response as learnt so far, in SDs of the background
         self._model, self._adapt = model, adapt
@@ -222,7 +222,7 @@ class Detector:
             relative = group.precision / self._usual_precision
             scores.append(self._combine(group.matched, group.network, relative).tolist())
         # Whitened errors have a mean of 0, so whatever mean their filter shows at rest is luck.
-        matched = np.concatenate([group.matched for group in quiet] or [[0.0]])
+        matched = np.concatenate([group.matched for group in quiet] or [np.zeros(1)])
         self.quiet_luck = float(matched.mean()) * (size + agreement * say) / spread
         self.baseline_scores = scores[0] if self._baseline else []
         if trials:

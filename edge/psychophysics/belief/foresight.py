@@ -27,7 +27,7 @@ def foresee(
     draws: tuple[float, float],
     table: dict[Seen, Foreseen],
 ) -> Iterator[None]:
-    """Fills in `table`, and yields between short steps. The limit and draws are the next trial's."""
+    """Fills `table`, and yields between short steps. The limit and draws are the next trial's."""
     for outcome in range(BINS):
         if outcome and not outcome % _BINS_A_STEP:
             yield

@@ -108,7 +108,8 @@ class Observers:
 def _binned(below: Floats) -> Floats:
     """Each bin's chance, with outliers, from the chance of being below each edge on axis 0."""
     wild = noise_below(_EDGES_SD / OUTLIER_SPREAD).reshape(-1, *[1] * (below.ndim - 1))
-    return np.diff((1 - OUTLIER_SHARE) * below + OUTLIER_SHARE * wild, axis=0, prepend=0, append=1)
+    mixed = (1 - OUTLIER_SHARE) * below + OUTLIER_SHARE * wild
+    return np.asarray(np.diff(mixed, axis=0, prepend=0, append=1))
 
 
 def _evenly(span: tuple[float, float], stride: float) -> Floats:
