@@ -88,9 +88,7 @@ class Detector:
     def __init__(self, model: Model, labels: Sequence[str], adapt: bool) -> None:
         self.labels = tuple(labels)
         self.baseline_scores: list[float] = []
-        self.quiet_luck = (
-            0.0  # what chance has added to the mean of the quiet scores
-        )
+        self.quiet_luck = 0.0  # what chance has added to the mean of the quiet scores
         self.size = 0.0  # of the response as learnt so far, in SDs of the background
         self._model, self._adapt = model, adapt
         self._baseline: deque[Float32] = deque(maxlen=MOST_QUIET)

@@ -67,8 +67,8 @@ class Autopilot:
         return Start(self._hold_button) if now.phase == "measurement" else None
 
     def step(self) -> None:
-        self._runner.step()
-        if self._runner.ended or (request := self.request()) is None:
+        now = self._runner.step()
+        if now.state == "armed" or now.phase == "result" or (request := self.request()) is None:
             return
         if refusal := self._runner.request(request):
             self.fault = refusal

@@ -106,7 +106,7 @@ class Runner:
         """The run so far, from memory."""
         return Run(self.folder, self._header, list(self._journalled))
 
-    def step(self) -> None:
+    def step(self) -> Snapshot:
         """One turn; or, when a decision's last sample is about to come, every turn up to it."""
         now = self._turn(self.engine.snapshot())
         until_s = self.rig.now_s() + 2 * HUSH_S
@@ -118,6 +118,7 @@ class Runner:
             self._tidy(self.rig.now_s())
         if not self.rig.wall_clock:
             self.rig.show(now.task, now.cue or self.asked)
+        return now
 
     def request(self, request: Request) -> str | None:
         """Carry out a request at once. Returns why not, if it was refused."""

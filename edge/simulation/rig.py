@@ -104,18 +104,20 @@ class Subject:
 class VirtualAmplifier:
     """Each read moves simulated time on, as fast as it can or at `speed` times real time."""
 
-    def __init__(self, subject: Subject, setting: Setting, speed: float | None) -> None:
+    def __init__(
+        self, subject: Subject, setting: Setting, speed: float | None, turn_s: float = TURN_S
+    ) -> None:
         self.info = AmplifierInfo("virtual amplifier", setting.labels, setting.rate_hz, True)
         self.now_s = subject.board.now_s
-        self._subject, self._speed = subject, speed
+        self._subject, self._speed, self._turn_s = subject, speed, turn_s
         self._due_s = 0.0
 
     def read(self, timeout_s: float) -> Chunk:
         # Slow demos take small turns, so that the screen's requests are still met promptly.
-        turn_s = min(TURN_S, TURN_S * (self._speed or 1))
+        turn_s = self._turn_s * min(1, self._speed or 1)
         if self._speed:
             wall_s = time.monotonic()
-            self._due_s = max(self._due_s + turn_s / self._speed, wall_s - TURN_S)
+            self._due_s = max(self._due_s + turn_s / self._speed, wall_s - self._turn_s)
             time.sleep(max(0.0, self._due_s - wall_s))
         self.now_s += turn_s
         return self._subject.sample_until(self.now_s)
@@ -128,7 +130,11 @@ class VirtualRig(Rig):
     wall_clock = False
 
     def __init__(
-        self, setting: Setting, speed: float | None = None, earlier: Sequence[Entry] = ()
+        self,
+        setting: Setting,
+        speed: float | None = None,
+        earlier: Sequence[Entry] = (),
+        turn_s: float = TURN_S,
     ) -> None:
         """`earlier` is the journal so far, for a run that is resumed."""
         stimuli_so_far = sum(isinstance(e, Trial) and e.amplitude_ua > 0 for e in earlier)
@@ -137,7 +143,7 @@ class VirtualRig(Rig):
         self.witness(earlier)
         stimulator = open_virtual(self.subject.board)
         self._setting = setting
-        self._amplifier = VirtualAmplifier(self.subject, setting, speed)
+        self._amplifier = VirtualAmplifier(self.subject, setting, speed, turn_s)
         super().__init__(self._amplifier, stimulator, None)
 
     @property

@@ -17,11 +17,12 @@ from edge.journal.entries import Device, Trial
 from edge.live.headless import run_headless
 from edge.protocol.load import built_in_names, load_protocol
 from edge.runs.order import new_order
-from edge.runs.run import Run, load_run
+from edge.runs.run import Run
 from edge.simulation.demo import virtual_setting
 from edge.simulation.rig import VirtualRig
 
-RATE_HZ = 256.0  # the rule does not depend on it, and the runs take half as long
+# The rule depends on neither, and with these the runs take a fifth as long.
+RATE_HZ, TURN_S = 128.0, 0.14
 
 
 def longest_strong_stretch(run: Run) -> int:
@@ -50,8 +51,10 @@ def audit(name: str, seed: int) -> tuple[int, int]:
     with tempfile.TemporaryDirectory() as scratch:
         order = new_order(load_protocol(name), "nobody", seed, Path(scratch, "run"))
         setting = replace(virtual_setting(order, "no_response"), rate_hz=RATE_HZ)
-        run_headless(order, VirtualRig(setting))
-        run = load_run(Path(scratch, "run"))
+        ending = run_headless(order, VirtualRig(setting, turn_s=TURN_S))
+        if ending.fault:
+            raise RuntimeError(f"{name}, seed {seed}, ended early: {ending.fault}")
+        run = ending.run
         return longest_strong_stretch(run), thresholds_outside_range(run)
 
 
