@@ -131,6 +131,17 @@ def test_scoring_again_flatters_no_trial(model, labels):
     assert 0.8 < pre.std() < 1.2 and 0.8 < post.std() < 1.25
 
 
+def test_less_their_luck_a_few_quiet_scores_give_the_level_of_many(model):
+    plain, centred = [], []
+    for seed in range(10):
+        trials_uv, quiet_uv = background_uv(20, seed) + response_uv(), background_uv(20, 50 + seed)
+        detector, held = taught(model, trials_uv, quiet_uv=quiet_uv)
+        few = np.mean([*detector.baseline_scores, *(trial.pre for trial in held)])
+        plain.append(few - scores(detector, background_uv(600, 100 + seed)).mean())
+        centred.append(plain[-1] - detector.quiet_luck)
+    assert np.linalg.norm(centred) < 0.6 * np.linalg.norm(plain)
+
+
 def test_old_trials_score_as_new_ones_do(model):
     detector, held = taught(model, background_uv(100) + response_uv())
     new = scores(detector, background_uv(300, 1) + response_uv())

@@ -59,6 +59,20 @@ def test_skewed_squashed_floored_and_coarse_scores_still_give_the_threshold(warp
     assert ratios == pytest.approx([1] * 5, abs=0.25)
 
 
+def test_in_very_clear_eeg_the_response_to_unfelt_stimuli_is_not_taken_for_feeling():
+    ratios = []
+    for seed in range(30):
+        rng, tracker = np.random.default_rng(seed), Tracker(seed=seed, expected_auc=0.99)
+        tracker.observe_baseline(rng.normal(size=60))
+        while not tracker.done:
+            ma = tracker.propose()
+            chance = 1 / (1 + math.exp(6.5 * (1 - ma / 0.25)))
+            size = 14 * rng.lognormal(0, 0.3) * (1 if rng.random() < chance else 0.2 * chance)
+            tracker.observe(ma, rng.normal(), rng.normal(size))
+        ratios.append(tracker.estimate().threshold_ma / 0.25)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.025)
+
+
 def test_people_with_no_response_get_few_strong_stimuli_and_are_shown_nothing():
     strong = []
     for seed in range(15):
