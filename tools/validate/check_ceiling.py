@@ -11,6 +11,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from edge.classifier.settings import EegSettings
 from edge.devices.stimulator import Armed
 from edge.engine.gate import MAX_STRONG_STIMULI
 from edge.journal.entries import Device, Trial
@@ -23,6 +24,8 @@ from edge.simulation.rig import VirtualRig
 
 # The rule depends on neither, and with these the runs take a fifth as long.
 RATE_HZ, TURN_S = 128.0, 0.14
+# Nor does it depend on EEG that drives no track.
+_UNUSED_EEG = EegSettings(adapt=False, baseline_windows=0, channels=("Fz", "C3", "Cz", "C4"))
 
 
 def longest_strong_stretch(run: Run) -> int:
@@ -48,10 +51,17 @@ def thresholds_outside_range(run: Run) -> int:
 
 
 def audit(name: str, seed: int) -> tuple[int, int]:
+    protocol = load_protocol(name)
+    from_eeg = any(track.driver == "classifier" for b in protocol.blocks for track in b.tracks)
+    if not from_eeg:
+        protocol = replace(protocol, eeg=_UNUSED_EEG)
     with tempfile.TemporaryDirectory() as scratch:
-        order = new_order(load_protocol(name), "nobody", seed, Path(scratch, "run"))
+        order = new_order(protocol, "nobody", seed, Path(scratch, "run"))
         setting = replace(virtual_setting(order, "no_response"), rate_hz=RATE_HZ)
-        ending = run_headless(order, VirtualRig(setting, turn_s=TURN_S))
+        rig = VirtualRig(setting, turn_s=TURN_S)
+        # Whoever answers stays far from the ceiling, so every other such person feels nothing.
+        rig.subject.cable_whole = from_eeg or seed % 2 == 0
+        ending = run_headless(order, rig)
         if ending.fault:
             raise RuntimeError(f"{name}, seed {seed}, ended early: {ending.fault}")
         run = ending.run
