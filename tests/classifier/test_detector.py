@@ -142,6 +142,12 @@ def test_less_their_luck_a_few_quiet_scores_give_the_level_of_many(model):
     assert np.linalg.norm(centred) < 0.6 * np.linalg.norm(plain)
 
 
+def test_drifting_electrodes_do_not_move_that_level(model):
+    ramps_uv = np.outer(np.arange(TRIAL) / 32, np.random.default_rng(0).normal(0, 200, 8))
+    detector, _ = taught(model, (background_uv(80) + ramps_uv).astype("f4"))
+    assert abs(scores(detector, (background_uv(600, 1) + ramps_uv).astype("f4")).mean()) < 0.15
+
+
 def test_old_trials_score_as_new_ones_do(model):
     detector, held = taught(model, background_uv(100) + response_uv())
     new = scores(detector, background_uv(300, 1) + response_uv())
