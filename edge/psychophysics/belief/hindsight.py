@@ -1,8 +1,8 @@
 """A followed threshold given all trials, later ones too: whole paths drawn from the posterior.
 
 Forward filtering, backward sampling (Carter and Kohn 1994). A path is a shape, and for each trial
-a drift-free threshold and an observer. Memory and time are in proportion to the root of the
-trials and to the trials, so this stays off the decision path.
+a drift-free threshold and an observer. Memory grows with the logarithm of the
+trials, and time a little faster than they do, so this stays off the decision path.
 """
 
 import math
@@ -19,6 +19,8 @@ from edge.psychophysics.belief.posterior import BLOCK, Model, Seen
 
 PATHS = 2000  # an end of an interval is then good to about 2% of the interval's width
 QUANTILES = (0.5, 0.025, 0.975)
+# A copy of the weights takes a megabyte, so few are kept, and the rest are worked out again.
+_STRETCH_TRIALS, _MOST_CHECKPOINTS = 30, 11
 
 
 class Hindsight(NamedTuple):
@@ -61,20 +63,29 @@ def _paths(
                 move.apply(model, weights)
             model.weigh(weights, trial, seen[trial])
 
-    stride = max(math.isqrt(2 * len(seen)), 1)
-    stretches = [range(at, min(at + stride, len(seen))) for at in range(0, len(seen), stride)]
-    weights, checkpoints = model.prior(), []
-    for stretch in stretches:
-        checkpoints.append(weights.copy())
-        forward(weights, stretch, None)
+    def backwards(weights: Weights, trials: range) -> Iterator[tuple[Weights, range]]:
+        """Short stretches of the trials from the last on, each with the weights before it."""
+        if len(trials) <= _STRETCH_TRIALS:
+            yield weights, trials
+            return
+        stride = max(math.ceil(len(trials) / _MOST_CHECKPOINTS), _STRETCH_TRIALS)
+        parts = [trials[at : at + stride] for at in range(0, len(trials), stride)]
+        checkpoints = [weights]
+        for part in parts[:-1]:
+            checkpoints.append(checkpoints[-1].copy())
+            forward(checkpoints[-1], part, None)
+        for part in reversed(parts):
+            yield from backwards(checkpoints.pop(), part)
 
-    below = np.cumsum(weights.weight, dtype=np.float64)
-    cells = below.searchsorted(below[-1] * (np.arange(PATHS) + 0.5) / PATHS)
-    state = list(np.unravel_index(cells, weights.weight.shape))
+    state: list[Ints] = []
     stop = len(seen)
-    for stretch in reversed(stretches):
+    for weights, stretch in backwards(model.prior(), range(stop)):
         kept: list[tuple[int, Move, Weights]] = []
-        forward(checkpoints.pop(), stretch, kept)
+        forward(weights, stretch, kept)
+        if not state:
+            below = np.cumsum(weights.weight, dtype=np.float64)
+            cells = below.searchsorted(below[-1] * (np.arange(PATHS) + 0.5) / PATHS)
+            state = list(np.unravel_index(cells, weights.weight.shape))
         for trial, move, before in reversed(kept):
             if move.threshold and trial < stop:
                 yield trial, stop, state[0], state[1] * BLOCK + state[3]
