@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from edge.engine.snapshot import Snapshot
 from edge.journal.requests import Counted, Finish, Proceed, Request, Skip, Start
 from edge.live.rig import Rig
 from edge.live.runner import Runner
@@ -46,8 +47,8 @@ class Autopilot:
         self._runner, self._hold_button = runner, hold_button
         self._settled_s = SETTLE_S
 
-    def request(self) -> Request | None:
-        now, rig = self._runner.engine.snapshot(), self._runner.rig
+    def _request(self, now: Snapshot) -> Request | None:
+        rig = self._runner.rig
         # Real devices are never armed over a message that a person should act on.
         if now.state == "fault" or (now.state == "paused" and now.reason and not rig.simulated):
             self.fault = now.reason
@@ -68,7 +69,7 @@ class Autopilot:
 
     def step(self) -> None:
         now = self._runner.step()
-        if now.state == "armed" or now.phase == "result" or (request := self.request()) is None:
+        if now.phase == "result" or (request := self._request(now)) is None:
             return
         if refusal := self._runner.request(request):
             self.fault = refusal
