@@ -1,5 +1,6 @@
 MOST_QUIET_SCORES: int
 
-def standardise(
-    quiet: list[float], ordered: list[float], rest: int, scores: list[float], places: list[int]
-) -> list[float] | None: ...
+def in_sds(scale: tuple[float, ...], score: float) -> float: ...
+def scales(
+    quiet: list[float], ordered: list[float], rest: int, places: list[int]
+) -> list[tuple[float, ...]] | None: ...

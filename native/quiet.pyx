@@ -108,8 +108,16 @@ cdef void smooth(const double *values, Py_ssize_t count, Py_ssize_t rest, double
             left_out[i] += weight * others[m][i]
 
 
-def standardise(list quiet, list ordered, Py_ssize_t rest, list scores, list places):
-    """Each of `scores` in SDs above the quiet score of its moment, which is `quiet[place]`.
+def in_sds(tuple scale, double score):
+    """How far a score lies above the quiet ones, on one of the `scales`."""
+    cdef Warp warp
+    cdef double level, spread
+    warp.middle, warp.upper, warp.lower, warp.skew, level, spread = scale
+    return (straighten(&warp, score) - level) / spread
+
+
+def scales(list quiet, list ordered, Py_ssize_t rest, list places):
+    """The scale of the quiet scores at the moment of each `quiet[place]`.
 
     `quiet` is in order of time, its first `rest` from before the task; `ordered` is it, sorted.
     Returns None if the quiet scores have no spread on one side of their middle.
@@ -125,8 +133,8 @@ def standardise(list quiet, list ordered, Py_ssize_t rest, list scores, list pla
     cdef Warp warp
     if not (4 <= count <= MOST and len(ordered) == count and 0 <= rest <= count):
         raise ValueError(f"Give 4 to {MOST} quiet scores, and the same ones sorted.")
-    if len(places) != len(scores) or not all([0 <= place < count for place in places]):
-        raise ValueError("Give each score a place among the quiet ones.")
+    if not all([0 <= place < count for place in places]):
+        raise ValueError("Give places among the quiet scores.")
     for i in range(count):
         values[i] = ordered[i]
     warp.middle = band(values, count, 0.35, 0.65)
@@ -156,6 +164,6 @@ def standardise(list quiet, list ordered, Py_ssize_t rest, list scores, list pla
         scale = distance
     smooth(values, count, rest, SPREAD_LOG_ODDS, spread, unused)
     return [
-        (straighten(&warp, score) - level[i]) / max(spread[i], 0.2 * scale)
-        for score, i in zip(scores, places)
+        (warp.middle, warp.upper, warp.lower, warp.skew, level[i], max(spread[i], 0.2 * scale))
+        for i in places
     ]

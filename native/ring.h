@@ -80,10 +80,15 @@ typedef struct {
     const float *taps;     /* [outputs][length] */
 } ring_smoother;
 
-/* Takes `level` off each of the `count` rows, in place. An output is then the sum of `length` rows,
- * each times its tap, rounded to what float16 holds. */
-void ring_smooth(const ring_kernel *kernel, const ring_smoother *s, float *restrict rows,
-                 size_t count, const float *restrict level, float *restrict out);
+/* Makes outputs `first` up to `stop`, from the `count` rows that begin at row `offset`. It takes
+ * `level` off them, in place. An output is then the sum of `length` rows, each times its tap,
+ * rounded to what float16 holds. */
+void ring_smooth(const ring_kernel *kernel, const ring_smoother *s, size_t first, size_t stop,
+                 float *restrict rows, size_t offset, size_t count, const float *restrict level,
+                 float *restrict out);
+
+/* Such outputs, or NaN, as little-endian float16. */
+void ring_pack(const float *restrict values, size_t count, uint8_t *restrict out);
 
 /* Whether some channel moves by more than `step` in half of its steps or more. */
 int ring_is_restless(const float *rows, size_t count, size_t channels, float step);
@@ -98,10 +103,17 @@ typedef struct {
     float freedom;
 } ring_whitener;
 
-/* Filters a window and projects `gap` out. The weights are expected / (freedom + each row's sum of
- * squares, times `pooling`). `scratch` is room for touched + unknowns + rows values. */
-void ring_whiten(const ring_kernel *kernel, const ring_whitener *w, const float *window,
-                 float *restrict scratch, float *restrict errors, float *restrict weights);
+/* Makes errors `first` up to `stop`: filters the window, and projects `gap` out. The first call
+ * must reach past the touched errors. `scratch` is room for touched + unknowns values. */
+void ring_whiten(const ring_kernel *kernel, const ring_whitener *w, size_t first, size_t stop,
+                 const float *window, float *restrict scratch, float *restrict errors);
+
+/* The weights are expected / (freedom + each row's sum of squares, times `pooling`). `scratch` is
+ * room for `rows` values. */
+void ring_weigh(const ring_kernel *kernel, const ring_whitener *w, const float *errors,
+                float *restrict scratch, float *restrict weights);
+
+float ring_dot(const float *a, const float *b, size_t count);
 
 /* precision = shape . (weights shape), and matched = shape . (weights errors) over its root. */
 void ring_match(const float *errors, const float *weights, const float *shape, size_t rows,
@@ -114,9 +126,13 @@ typedef struct {
     float limit;
 } ring_sourcer;
 
+/* What each row of errors from `first` up to `stop` adds to the waves: [rows][waves * sources]. */
+void ring_project(const ring_kernel *kernel, const ring_sourcer *s, size_t first, size_t stop,
+                  const float *errors, float *restrict parts);
+
 /* [samples][sources + 1]: each source's course, then 3 (weight / their mean - 1), all clipped to
- * `limit`. `scratch` is room for rows * channels + waves * sources values. */
-void ring_sources(const ring_kernel *kernel, const ring_sourcer *s, const float *errors,
+ * `limit`. `scratch` is room for rows + waves * sources values. */
+void ring_sources(const ring_kernel *kernel, const ring_sourcer *s, const float *parts,
                   const float *weights, float *restrict scratch, float *restrict out);
 
 #endif

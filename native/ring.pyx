@@ -252,4 +252,14 @@ def survey(const float[:, ::1] rows):
     return out
 
 
+cdef const float *_own(list memory, values) except NULL:
+    """A float32 copy that lives as long as `memory`."""
+    cdef const float[::1] flat = np.array(values, np.float32, order="C").ravel()
+    if flat.shape[0] == 0:
+        raise ValueError("A table is empty.")
+    memory.append(flat)
+    return &flat[0]
+
+
+include "ring_coarse.pxi"
 include "ring_detector.pxi"

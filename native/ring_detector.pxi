@@ -1,11 +1,6 @@
 """The detector's part of ring.pyx. Each class holds its tables, so that a call costs little."""
 
 cdef extern from "ring.h" nogil:
-    ctypedef struct ring_smoother:
-        size_t channels, outputs, length
-        const int64_t *starts
-        const float *taps
-
     ctypedef struct ring_whitener:
         size_t channels, span, rows, touched, unknowns
         const float *filter
@@ -20,73 +15,17 @@ cdef extern from "ring.h" nogil:
         const float *courses
         float limit
 
-    void ring_smooth(const ring_kernel *kernel, const ring_smoother *s, float *rows, size_t count,
-                     const float *level, float *out)
-    int ring_is_restless(const float *rows, size_t count, size_t channels, float step)
-    void ring_whiten(const ring_kernel *kernel, const ring_whitener *w, const float *window,
-                     float *scratch, float *errors, float *weights)
+    void ring_whiten(const ring_kernel *kernel, const ring_whitener *w, size_t first, size_t stop,
+                     const float *window, float *scratch, float *errors)
+    void ring_weigh(const ring_kernel *kernel, const ring_whitener *w, const float *errors,
+                    float *scratch, float *weights)
+    float ring_dot(const float *a, const float *b, size_t count)
+    void ring_project(const ring_kernel *kernel, const ring_sourcer *s, size_t first, size_t stop,
+                      const float *errors, float *parts)
     void ring_match(const float *errors, const float *weights, const float *shape, size_t rows,
                     size_t channels, double *matched, double *precision)
-    void ring_sources(const ring_kernel *kernel, const ring_sourcer *s, const float *errors,
+    void ring_sources(const ring_kernel *kernel, const ring_sourcer *s, const float *parts,
                       const float *weights, float *scratch, float *out)
-
-
-cdef const float *_own(list memory, values) except NULL:
-    """A float32 copy that lives as long as `memory`."""
-    cdef const float[::1] flat = np.array(values, np.float32, order="C").ravel()
-    if flat.shape[0] == 0:
-        raise ValueError("A table is empty.")
-    memory.append(flat)
-    return &flat[0]
-
-
-cdef class Smoother:
-    """Cuts coarse samples from a ring: output k is `taps[k]` times the rows from `starts[k]`.
-
-    `limits` are those within which a channel is plainly sound: the least and the most from its
-    lowest to its highest row, the longest run of equal rows, and its median step between outputs.
-    """
-
-    cdef ring_smoother s
-    cdef list memory
-    cdef Ring source
-    cdef const int64_t[::1] starts
-    cdef float[:, ::1] rows, found
-    cdef double least, most, run, step
-
-    def __cinit__(self, Ring source not None, starts, taps, limits):
-        source.check_ready()
-        self.memory, self.source, self.starts = [], source, np.array(starts, np.int64)
-        self.s.outputs, self.s.length = np.shape(taps)
-        if <size_t>len(starts) != self.s.outputs or min(starts) < 0:
-            raise ValueError("There must be one start, of 0 or more, for each row of taps.")
-        self.s.channels, self.s.starts = source.r.channels, &self.starts[0]
-        self.s.taps = _own(self.memory, taps)
-        self.rows = np.zeros((max(starts) + self.s.length, self.s.channels), np.float32)
-        self.found = np.zeros((4, self.s.channels), np.float32)
-        self.least, self.most, self.run, self.step = limits
-
-    def cut(self, int64_t start, const float[::1] level, float[:, ::1] out):
-        """Fill `out` from the ring's rows less `level`. True if every channel is plainly sound."""
-        cdef size_t count = self.rows.shape[0], channels = self.s.channels, c
-        cdef ring *r = &self.source.r
-        cdef int64_t written = (r.pushed + r.decimate - 1) // r.decimate
-        self.source.check_ready()
-        if not max(0, written - <int64_t>r.capacity) <= start <= written - <int64_t>count:
-            raise IndexError(f"The ring does not hold {count} samples from {start}.")
-        if not (<size_t>out.shape[0] == self.s.outputs
-                and <size_t>out.shape[1] == <size_t>level.shape[0] == channels):
-            raise ValueError("The level or the output does not fit the ring.")
-        cdef ring_survey found = ring_survey(
-            &self.found[0, 0], &self.found[1, 0], &self.found[2, 0], &self.found[3, 0])
-        cdef bint sound = True
-        ring_read(r, start, count, &self.rows[0, 0])
-        chosen.survey(&self.rows[0, 0], count, channels, &found)
-        for c in range(channels):
-            sound &= self.least <= <double>found.high[c] - found.low[c] < self.most
-            sound &= found.longest_run[c] < self.run
-        ring_smooth(chosen, &self.s, &self.rows[0, 0], count, &level[0], &out[0, 0])
-        return sound and not ring_is_restless(&out[0, 0], self.s.outputs, channels, self.step)
 
 
 cdef class Whitener:
@@ -118,7 +57,9 @@ cdef class Whitener:
         cdef float[:, :, ::1] e = errors
         cdef float[:, ::1] w = weights
         for k in range(count):
-            ring_whiten(chosen, &self.w, &windows[k, 0, 0], &self.scratch[0], &e[k, 0, 0], &w[k, 0])
+            ring_whiten(chosen, &self.w, 0, self.w.rows, &windows[k, 0, 0], &self.scratch[0],
+                        &e[k, 0, 0])
+            ring_weigh(chosen, &self.w, &e[k, 0, 0], &self.scratch[0], &w[k, 0])
         return errors, weights
 
 
@@ -127,7 +68,7 @@ cdef class Sourcer:
 
     cdef ring_sourcer s
     cdef list memory
-    cdef float[::1] scratch
+    cdef float[::1] parts, scratch
 
     def __cinit__(self, filter, courses, float limit):
         self.memory, self.s.limit = [], limit
@@ -136,8 +77,8 @@ cdef class Sourcer:
         if waves != self.s.waves or self.s.samples > self.s.rows:
             raise ValueError("The courses do not fit the filter.")
         self.s.filter, self.s.courses = _own(self.memory, filter), _own(self.memory, courses)
-        size = self.s.rows * self.s.channels + self.s.waves * self.s.sources
-        self.scratch = np.zeros(size, np.float32)
+        self.parts = np.zeros(self.s.rows * self.s.waves * self.s.sources, np.float32)
+        self.scratch = np.zeros(self.s.rows + self.s.waves * self.s.sources, np.float32)
 
     def __call__(self, const float[:, :, ::1] errors, const float[:, ::1] weights):
         cdef Py_ssize_t count = errors.shape[0], k
@@ -147,9 +88,68 @@ cdef class Sourcer:
         out = np.empty((count, self.s.samples, self.s.sources + 1), np.float32)
         cdef float[:, :, ::1] view = out
         for k in range(count):
-            ring_sources(chosen, &self.s, &errors[k, 0, 0], &weights[k, 0], &self.scratch[0],
+            ring_project(chosen, &self.s, 0, self.s.rows, &errors[k, 0, 0], &self.parts[0])
+            ring_sources(chosen, &self.s, &self.parts[0], &weights[k, 0], &self.scratch[0],
                          &view[k, 0, 0])
         return out
+
+
+cdef class Scan:
+    """One window through a whitener, `match` and a sourcer, as its samples are filled in.
+
+    The bits are theirs, whenever `advance` is called. `finish` leaves the sources in `inputs`.
+    """
+
+    cdef Whitener whitener
+    cdef Sourcer sourcer
+    cdef const float[:, ::1] window
+    cdef const float[::1] shape
+    cdef float[::1] errors, weights, parts
+    cdef float[:, ::1] sources
+    cdef size_t done
+    cdef readonly object inputs
+
+    def __cinit__(self, Whitener whitener not None, Sourcer sourcer not None,
+                  const float[::1] shape, const float[:, ::1] window):
+        cdef size_t rows = whitener.w.rows, channels = whitener.w.channels
+        if not (sourcer.s.rows == rows and <size_t>shape.shape[0] == rows * channels
+                and <size_t>window.shape[1] == sourcer.s.channels == channels
+                and <size_t>window.shape[0] == rows + whitener.w.span - 1):
+            raise ValueError("The window, the shape and the filters do not fit one another.")
+        self.whitener, self.sourcer, self.shape, self.window = whitener, sourcer, shape, window
+        self.errors = np.empty(rows * channels, np.float32)
+        self.weights = np.empty(rows, np.float32)
+        self.parts = np.empty(sourcer.parts.shape[0], np.float32)
+        self.sources = self.inputs = np.empty((sourcer.s.samples, sourcer.s.sources + 1), "f")
+
+    cpdef advance(self, size_t missing):
+        """Take in the window, all but its last `missing` samples."""
+        cdef ring_whitener *w = &self.whitener.w
+        cdef size_t stop = w.rows - min(missing, w.rows)
+        if stop > self.done and stop * w.channels >= w.touched:
+            ring_whiten(chosen, w, self.done, stop, &self.window[0, 0], &self.whitener.scratch[0],
+                        &self.errors[0])
+            ring_project(chosen, &self.sourcer.s, self.done, stop, &self.errors[0], &self.parts[0])
+            self.done = stop
+
+    def finish(self):
+        """(matched, precision) of the whole window."""
+        cdef ring_whitener *w = &self.whitener.w
+        cdef double matched, precision
+        self.advance(0)
+        ring_weigh(chosen, w, &self.errors[0], &self.whitener.scratch[0], &self.weights[0])
+        ring_match(&self.errors[0], &self.weights[0], &self.shape[0], w.rows, w.channels, &matched,
+                   &precision)
+        ring_sources(chosen, &self.sourcer.s, &self.parts[0], &self.weights[0],
+                     &self.sourcer.scratch[0], &self.sources[0, 0])
+        return matched, precision
+
+
+def dot(const float[::1] a, const float[::1] b):
+    """Unlike NumPy's, it gives the same bits on every processor."""
+    if not a.shape[0] == b.shape[0] > 0:
+        raise ValueError("The two vectors do not fit one another.")
+    return ring_dot(&a[0], &b[0], a.shape[0])
 
 
 def match(const float[:, :, ::1] errors, const float[:, ::1] weights, const float[:, ::1] shapes):

@@ -22,19 +22,32 @@ static float as_half(float x)
     return x;
 }
 
-void ring_smooth(const ring_kernel *kernel, const ring_smoother *s, float *restrict rows,
-                 size_t count, const float *restrict level, float *restrict out)
+void ring_smooth(const ring_kernel *kernel, const ring_smoother *s, size_t first, size_t stop,
+                 float *restrict rows, size_t offset, size_t count, const float *restrict level,
+                 float *restrict out)
 {
     const size_t channels = s->channels;
     /* An electrode's offset would swallow the precision of the sums. */
     for (size_t t = 0; t < count; t++)
         for (size_t c = 0; c < channels; c++)
             rows[t * channels + c] -= level[c];
-    for (size_t k = 0; k < s->outputs; k++)
-        ring_mix(kernel, rows + (size_t)s->starts[k] * channels, s->length, channels,
+    for (size_t k = first; k < stop; k++)
+        ring_mix(kernel, rows + ((size_t)s->starts[k] - offset) * channels, s->length, channels,
                  s->taps + k * s->length, out + k * channels);
-    for (size_t i = 0; i < s->outputs * channels; i++)
+    for (size_t i = first * channels; i < stop * channels; i++)
         out[i] = as_half(out[i]);
+}
+
+void ring_pack(const float *restrict values, size_t count, uint8_t *restrict out)
+{
+    for (size_t i = 0; i < count; i++) {
+        uint32_t bits;
+        memcpy(&bits, values + i, sizeof bits);
+        const int32_t size = (int32_t)(bits >> 13 & 0x3ffffu) - ((127 - 15) << 10);
+        const int32_t held = size < 0 ? 0 : size > 0x7e00 ? 0x7e00 : size; /* which is NaN */
+        out[2 * i] = (uint8_t)held;
+        out[2 * i + 1] = (uint8_t)((uint32_t)held >> 8 | (bits >> 24 & 0x80u));
+    }
 }
 
 int ring_is_restless(const float *rows, size_t count, size_t channels, float step)
@@ -51,7 +64,7 @@ int ring_is_restless(const float *rows, size_t count, size_t channels, float ste
 
 /* In the same lanes on every processor, so that the sum is always taken in the same order. Long
  * ones keep four sums going, since an addition must wait for the one before it. */
-static float dot(const float *a, const float *b, size_t count)
+float ring_dot(const float *a, const float *b, size_t count)
 {
     typedef float four __attribute__((vector_size(16), aligned(4), may_alias));
     four sums = {0};
@@ -71,23 +84,30 @@ static float dot(const float *a, const float *b, size_t count)
     return sum;
 }
 
-void ring_whiten(const ring_kernel *kernel, const ring_whitener *w, const float *window,
-                 float *restrict scratch, float *restrict errors, float *restrict weights)
+void ring_whiten(const ring_kernel *kernel, const ring_whitener *w, size_t first, size_t stop,
+                 const float *window, float *restrict scratch, float *restrict errors)
 {
     const size_t channels = w->channels;
-    for (size_t t = 0; t < w->rows; t++)
+    for (size_t t = first; t < stop; t++)
         ring_mix(kernel, w->filter, w->span * channels, channels, window + t * channels,
                  errors + t * channels);
+    if (first)
+        return;
 
-    float *along = scratch, *part = along + w->unknowns, *power = part + w->touched;
+    float *along = scratch, *part = along + w->unknowns;
     for (size_t u = 0; u < w->unknowns; u++)
-        along[u] = dot(w->gap + u * w->touched, errors, w->touched);
+        along[u] = ring_dot(w->gap + u * w->touched, errors, w->touched);
     ring_mix(kernel, w->gap, w->unknowns, w->touched, along, part);
     for (size_t i = 0; i < w->touched; i++)
         errors[i] -= part[i];
+}
 
+void ring_weigh(const ring_kernel *kernel, const ring_whitener *w, const float *errors,
+                float *restrict power, float *restrict weights)
+{
+    const size_t channels = w->channels;
     for (size_t t = 0; t < w->rows; t++)
-        power[t] = dot(errors + t * channels, errors + t * channels, channels);
+        power[t] = ring_dot(errors + t * channels, errors + t * channels, channels);
     ring_mix(kernel, w->pooling, w->rows, w->rows, power, weights);
     for (size_t t = 0; t < w->rows; t++)
         weights[t] = w->expected[t] / (w->freedom + weights[t]);
@@ -98,26 +118,32 @@ void ring_match(const float *errors, const float *weights, const float *shape, s
 {
     double sum = 0, power = 1e-12;
     for (size_t t = 0; t < rows; t++, errors += channels, shape += channels) {
-        sum += (double)weights[t] * dot(errors, shape, channels);
-        power += (double)weights[t] * dot(shape, shape, channels);
+        sum += (double)weights[t] * ring_dot(errors, shape, channels);
+        power += (double)weights[t] * ring_dot(shape, shape, channels);
     }
     *matched = sum / sqrt(power);
     *precision = power;
 }
 
-void ring_sources(const ring_kernel *kernel, const ring_sourcer *s, const float *errors,
+void ring_project(const ring_kernel *kernel, const ring_sourcer *s, size_t first, size_t stop,
+                  const float *errors, float *restrict parts)
+{
+    const size_t channels = s->channels, width = s->waves * s->sources;
+    for (size_t t = first; t < stop; t++)
+        ring_mix(kernel, s->filter + t * channels * width, channels, width, errors + t * channels,
+                 parts + t * width);
+}
+
+void ring_sources(const ring_kernel *kernel, const ring_sourcer *s, const float *parts,
                   const float *weights, float *restrict scratch, float *restrict out)
 {
-    float *weighted = scratch, *waves = weighted + s->rows * s->channels, level = 0;
+    float *gains = scratch, *waves = gains + s->rows, level = 0;
     for (size_t t = 0; t < s->rows; t++)
         level += weights[t];
     level /= (float)s->rows;
-    for (size_t t = 0; t < s->rows; t++) {
-        const float gain = weights[t] / sqrtf(level);
-        for (size_t c = 0; c < s->channels; c++)
-            weighted[t * s->channels + c] = gain * errors[t * s->channels + c];
-    }
-    ring_mix(kernel, s->filter, s->rows * s->channels, s->waves * s->sources, weighted, waves);
+    for (size_t t = 0; t < s->rows; t++)
+        gains[t] = weights[t] / sqrtf(level);
+    ring_mix(kernel, parts, s->rows, s->waves * s->sources, gains, waves);
     weights += s->rows - s->samples;
     for (size_t t = 0; t < s->samples; t++, out += s->sources + 1) {
         ring_mix(kernel, waves, s->waves, s->sources, s->courses + t * s->waves, out);

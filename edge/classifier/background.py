@@ -46,7 +46,7 @@ class Background:
         if len(quiet_uv):
             self.working = np.isfinite(quiet_uv[-_LATEST:, 0]).mean(axis=0)
         self.used = np.flatnonzero(self.working >= min(_LIVE_SHARE, np.median(self.working)))
-        self._all_used = len(self.used) == len(labels)
+        self.all_used = len(self.used) == len(labels)
         self.places = places(labels)[self.used]
         self.usual = 0.85 * closeness(self.places, self.places, 0.9) + 0.15 * np.eye(len(self.used))
         self._steps_uv = np.diff(quiet_uv[:, :, self.used].astype(np.float64), axis=1)
@@ -70,26 +70,27 @@ class Background:
         lags, scatter = yield from self._regress(steps_uv)
         self._set_filter(lags, scatter)
 
-    def whiten(self, windows_uv: Float32, whole: bool = False) -> tuple[Float32, Float32]:
+    def whiten(self, windows_uv: Float32) -> tuple[Float32, Float32]:
         """The errors [windows, STRIDE, used electrodes], and their weights [windows, STRIDE].
 
-        A weight is (v + k) / (v + |e|^2) for k electrodes: near 1 if all is usual. `whole`
-        promises that no electrode is dead, which saves looking.
+        A weight is (v + k) / (v + |e|^2) for k electrodes: near 1 if all is usual.
         """
-        if whole and self._all_used:
-            return self._whitener(windows_uv)
-        own_uv = windows_uv if self._all_used else windows_uv.take(self.used, axis=2)
+        return self.whitener(self.usable(windows_uv))
+
+    def usable(self, windows_uv: Float32) -> Float32:
+        """The used electrodes alone, with the dead ones among them filled in."""
+        own_uv = windows_uv if self.all_used else windows_uv.take(self.used, axis=2)
         if np.isnan(own_uv[:, 0].sum()):
             own_uv = own_uv.copy()
             for window in own_uv:
                 self._fill(window)
-        return self._whitener(np.ascontiguousarray(own_uv))
+        return np.ascontiguousarray(own_uv)
 
     def whiten_responses(self, responses_uv: Floats) -> Float32:
         """What each of [responses, RESPONSE, used electrodes] adds to the errors, as a flat row."""
         windows_uv = np.zeros((len(responses_uv), WINDOW, len(self.used)), np.float32)
         windows_uv[:, -RESPONSE:] = responses_uv
-        return self._whitener(windows_uv)[0].reshape(len(windows_uv), -1)
+        return self.whitener(windows_uv)[0].reshape(len(windows_uv), -1)
 
     def whiten_products(self, courses: Floats, maps: Floats) -> Floats:
         """As `whiten_responses`, for each column of `courses` times each column of `maps`."""
@@ -166,7 +167,7 @@ class Background:
         freedom = np.full(STRIDE, float(count))
         freedom[: GAP + CONTEXT] -= (gap**2).reshape(GAP + CONTEXT, -1).sum(axis=1)
         expected = _SCORE_DOF + freedom @ _POOLING
-        self._whitener = Whitener(taps, gap.T, _POOLING, expected, _SCORE_DOF)
+        self.whitener = Whitener(taps, gap.T, _POOLING, expected, _SCORE_DOF)
 
 
 def _heard(steps_uv: Floats) -> Floats:

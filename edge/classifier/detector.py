@@ -19,7 +19,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from edge._ring import match
+from edge._ring import Scan, dot, match
 from edge.arrays import Float32, Floats
 from edge.classifier.background import Background
 from edge.classifier.bundle import Model
@@ -76,7 +76,7 @@ class _Whitening:
         return _Parts(matched, np.array(logits), precision)
 
     def logit(self, inputs: Float32) -> float:
-        return float(self._head.dot(self._run(inputs))) + self._bias
+        return dot(self._head, self._run(inputs)) + self._bias
 
 
 class Detector:
@@ -134,13 +134,23 @@ class Detector:
         self._added += 1
         return self._trials[-1]
 
-    def score(self, window_uv: Float32, whole: bool = False) -> tuple[float, float]:
-        """The score of a window that has not been learnt from, and its precision h."""
-        whitening = self._whitening
-        assert whitening
-        errors, weights = whitening.background.whiten(window_uv[None], whole)
-        ((matched, precision),) = match(errors, weights, self._filters)
-        network = whitening.logit(whitening.sources(errors, weights)[0])
+    def scan(self, window_uv: Float32) -> Scan | None:
+        """Begin on a window that is still being filled in, unless an electrode is out of use."""
+        return self._scan(window_uv) if self.background.all_used else None
+
+    def _scan(self, window_uv: Float32) -> Scan:
+        assert self._whitening
+        return Scan(self.background.whitener, self._whitening.sources, self._filters[0], window_uv)
+
+    def score(self, window_uv: Float32, begun: Scan | None = None) -> tuple[float, float]:
+        """The score of a window that has not been learnt from, and its precision h.
+
+        `begun` is its scan since the latest refit, if no electrode has turned out dead.
+        """
+        assert self._whitening
+        scan = begun or self._scan(self.background.usable(window_uv[None])[0])
+        matched, precision = scan.finish()
+        network = self._whitening.logit(scan.inputs)
         precision /= self._usual_precision
         return self._combine(matched, network, precision), precision
 

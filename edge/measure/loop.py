@@ -109,8 +109,15 @@ class Loop:
                 return None
             self._read_ahead = True
             self.finish()
-            reader.read_ahead(onset_sample)
-        return reader.read(onset_sample) if reader.samples >= needed else None
+            pre = reader.read_ahead(onset_sample)
+            if self.hurried and pre is not None:
+                for tracker in self._given:
+                    tracker.prepare_pre(pre)
+        if reader.samples >= needed:
+            return reader.read(onset_sample)
+        if self.hurried:
+            reader.scoring.read_on()
+        return None
 
     def end_trial(self, tracker: Tracker | None = None, seen: Observation | None = None) -> None:
         """Close the trial. Give nothing if it is void, and no tracker if it drives none."""

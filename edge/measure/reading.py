@@ -110,10 +110,9 @@ class Reader:
         self.has_baseline = True
         return scores
 
-    def read_ahead(self, onset_sample: int) -> None:
+    def read_ahead(self, onset_sample: int) -> float | None:
         """Do the pre window's share of the work while the post window is still coming in."""
-        if self.has_baseline:
-            self.scoring.read_ahead(onset_sample)
+        return self.scoring.read_ahead(onset_sample) if self.has_baseline else None
 
     def read(self, onset_sample: int) -> Reading:
         return self.scoring.read(onset_sample, self.has_baseline)

@@ -56,6 +56,9 @@ class Filtered:
         if not window.void:
             self._ahead = window.data_uv, self._scorer.features(window.data_uv)
 
+    def read_on(self) -> None:
+        pass
+
     def read(self, onset_sample: int, scored: bool) -> Reading:
         windows = self._front.trial(onset_sample)
         seen = (windows.void, windows.dead, lambda: (windows.pre_uv, windows.post_uv))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge._ring import Cut, Scan, pack
 from edge.arrays import Float32, Floats
 from edge.classifier.bundle import Model
 from edge.classifier.detector import Detector, Held
@@ -36,13 +37,14 @@ _LEAST_PRECISION, _FEWEST_QUIET = 0.06, 10
 
 
 class _Before(NamedTuple):
-    """The work that needs no sample after the stimulus."""
+    """The work that needs no sample after the stimulus, and that which follows the samples."""
 
     onset_sample: int
-    samples_uv: Float32  # [TRIAL, electrodes], filled as far as the stimulus
+    samples_uv: Float32  # [TRIAL, electrodes], filled as far as `cut` has come
     faults: Faults
-    level_uv: Float32
     score: tuple[float, float] | None
+    cut: Cut
+    scan: Scan | None
 
 
 class Whitened:
@@ -70,7 +72,7 @@ class Whitened:
         if void := void_reason(faults, len(self._labels)):
             return void
         samples_uv[:, list(faults)] = np.nan
-        return QuietWindow(start_sample, 0.0, self._heading + _bytes(samples_uv))
+        return QuietWindow(start_sample, 0.0, self._heading + pack(samples_uv))
 
     def learn_baseline(self, windows: Sequence[QuietWindow]) -> list[float]:
         windows_uv = [self._quiet_uv(window) for window in windows]
@@ -86,15 +88,22 @@ class Whitened:
         if isinstance(window := self.quiet(start_sample, 0), QuietWindow):
             self.detector.add_quiet(self._quiet_uv(window))
 
-    def read_ahead(self, onset_sample: int) -> None:
-        self._before = self._read_before(onset_sample, scored=True)
+    def read_ahead(self, onset_sample: int) -> float | None:
+        self._before = before = self._read_before(onset_sample, scored=True)
+        return before.score[0] if before.score else None
+
+    def read_on(self) -> None:
+        if before := self._before:
+            missing = before.cut.advance()
+            if before.scan:
+                before.scan.advance(missing)
 
     def read(self, onset_sample: int, scored: bool) -> Reading:
         before, self._before = self._before, None
         if not before or before.onset_sample != onset_sample:
             before = self._read_before(onset_sample, scored)
         samples_uv, pre = before.samples_uv, before.score
-        faults = self._cutter.after(onset_sample, before.level_uv, samples_uv[-RESPONSE:])
+        faults = self._cutter.after(onset_sample, before.cut)
         faults.update(before.faults)
         void, dead = None, tuple(self._labels[column] for column in sorted(faults))
         if faults:
@@ -105,10 +114,10 @@ class Whitened:
             return Reading(void, dead, shown)
         if pre is None or len(faults) > len(before.faults):
             pre = self.detector.score(samples_uv[:WINDOW])
-        post = self.detector.score(samples_uv[STRIDE:], whole=not faults)
+        post = self.detector.score(samples_uv[STRIDE:], None if faults else before.scan)
         if min(pre[1], post[1]) < _LEAST_PRECISION and self.detector.quiet_windows >= _FEWEST_QUIET:
             return Reading("noisy", dead, shown)
-        return Reading(None, dead, shown, pre[0], post[0], _bytes(samples_uv))
+        return Reading(None, dead, shown, pre[0], post[0], pack(samples_uv))
 
     def learn(self, features: bytes, chance: float) -> Held:
         return self.detector.add_trial(self._samples_uv(features, TRIAL), chance)
@@ -123,7 +132,9 @@ class Whitened:
         if scored and not void_reason(faults, len(self._labels)):
             samples_uv[:, list(faults)] = np.nan
             score = self.detector.score(samples_uv[:WINDOW])
-        return _Before(onset_sample, samples_uv, faults, level_uv, score)
+        cut = self._cutter.begin_after(onset_sample, level_uv, samples_uv[-RESPONSE:])
+        scan = self.detector.scan(samples_uv[STRIDE:]) if score and not faults else None
+        return _Before(onset_sample, samples_uv, faults, score, cut, scan)
 
     def _shown(self, samples_uv: Float32) -> tuple[Float32, Float32]:
         """A dead electrode shows the mean of the others."""
@@ -147,10 +158,6 @@ class Whitened:
                 "The journal holds a window of the wrong size. Restore it from a copy."
             )
         return np.frombuffer(features, "<f2").reshape(samples, -1).astype(np.float32)
-
-
-def _bytes(samples_uv: Float32) -> bytes:
-    return samples_uv.astype("<f2").tobytes()
 
 
 def _showing(preprocessing: Preprocessing) -> Float32:

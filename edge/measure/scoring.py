@@ -57,7 +57,11 @@ class Scoring(Protocol):
     def overhear(self, start_sample: int) -> None:
         """Learn the background from a window between trials, which no journal will hold."""
 
-    def read_ahead(self, onset_sample: int) -> None: ...
+    def read_ahead(self, onset_sample: int) -> float | None:
+        """Gives the pre window's score, if it has one yet."""
+
+    def read_on(self) -> None:
+        """Work through as much of the post window as has come."""
 
     def read(self, onset_sample: int, scored: bool) -> Reading: ...
 

@@ -264,6 +264,11 @@ class Tracker:
             limit_ma = self._limit_ma(max(self._highest_ma, amplitude_ma))
             yield from foresee(method, amplitude_ma, limit_ma, self._next_draws, self._table)
 
+    def prepare_pre(self, pre: float) -> None:
+        """Likewise, once the next trial's pre-stimulus score is known."""
+        if isinstance(self._null, Quiet) and math.isfinite(pre):
+            self._null.expect_pre(pre)
+
     def running(self) -> tuple[float, float, float] | None:
         """The threshold at this moment and its bounds, in mA, before any verdict. For display.
 

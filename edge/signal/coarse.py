@@ -12,7 +12,7 @@ from collections import Counter
 
 import numpy as np
 
-from edge._ring import Smoother
+from edge._ring import Cut, Smoother
 from edge.arrays import Float32, Floats
 from edge.signal.quality import FLAT_UV, RANGE_UV, Faults, lost_electrodes, stuck_samples
 from edge.signal.ring import RingBuffer
@@ -41,16 +41,16 @@ class _Sampler:
         offsets_s = (starts[:, None] + np.arange(length)) / rate_hz - times_s[:, None]
         taps = np.array([_taps(row) for row in offsets_s])
         limits = FLAT_UV, RANGE_UV, stuck_samples(rate_hz), _NOISY_UV
-        self._smoother = Smoother(raw, starts - self.start, taps, limits)
+        self.smoother = Smoother(raw, starts - self.start, taps, limits)
         self._raw, self._rate_hz = raw, rate_hz
 
-    def cut(self, start: int, level_uv: Float32, out_uv: Float32) -> Faults:
-        """Fill `out_uv` from the raw samples that begin at `start`."""
-        if self._smoother.cut(start, level_uv, out_uv):
+    def faults(self, cut: Cut) -> Faults:
+        """Finish a cut that was begun with this one's smoother."""
+        if cut.finish():
             return {}
-        faults = lost_electrodes(self._raw.read(start, self.stop - self.start), self._rate_hz)
+        faults = lost_electrodes(self._raw.read(cut.start, self.stop - self.start), self._rate_hz)
         # The median step, so that a blink, which the detector needs to see, condemns no electrode.
-        steps_uv = np.median(np.abs(np.diff(out_uv, axis=0)), axis=0)
+        steps_uv = np.median(np.abs(np.diff(cut.out, axis=0)), axis=0)
         live_uv = np.delete(steps_uv, list(faults))
         limit_uv = max(_NOISY_UV, _NOISY_RATIO * np.median(live_uv)) if len(live_uv) else np.inf
         return {**dict.fromkeys(np.flatnonzero(steps_uv > limit_uv).tolist(), "noisy"), **faults}
@@ -90,14 +90,19 @@ class Cutter:
         # Over whole cycles of the mains, or its hum would use up the precision of float16.
         last = start_sample + self.quiet_samples - self._level_samples
         level_uv = self._raw.read(last, self._level_samples).mean(axis=0)
-        return self._before.cut(start_sample, level_uv, out_uv), level_uv
+        cut = Cut(self._before.smoother, start_sample, level_uv, out_uv)
+        return self._before.faults(cut), level_uv
 
-    def after(self, onset_sample: int, level_uv: Float32, out_uv: Float32) -> Faults:
+    def begin_after(self, onset_sample: int, level_uv: Float32, out_uv: Float32) -> Cut:
+        """The response's samples, which can be cut as the EEG comes in."""
+        return Cut(self._after.smoother, onset_sample + self._after.start, level_uv, out_uv)
+
+    def after(self, onset_sample: int, cut: Cut) -> Faults:
         """Fill in the response. In the gap the amplifier may saturate, but may lose nothing."""
         start = onset_sample + self._before.stop
         if start < self._raw.oldest:
             return self._all_lost()
-        faults = self._after.cut(onset_sample + self._after.start, level_uv, out_uv)
+        faults = self._after.faults(cut)
         if start < self._raw.clean_from:
             gap_uv = self._raw.read(start, self._after.start - self._before.stop)
             faults.update(dict.fromkeys(np.flatnonzero(np.isnan(gap_uv).any(0)).tolist(), "gap"))

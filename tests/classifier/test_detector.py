@@ -94,8 +94,12 @@ def test_the_native_loops_agree_with_numpy_and_with_each_other(channels):
     try:
         for kernel in _ring.kernels():
             _ring.use_kernel(kernel)
-            found = _ring.Whitener(taps, gap.T, pooling, expected * 1e5, 8)(windows)
-            fed = _ring.Sourcer(to_waves, courses, 6)(*found)
+            whitener = _ring.Whitener(taps, gap.T, pooling, expected * 1e5, 8)
+            found = whitener(windows)
+            sourcer = _ring.Sourcer(to_waves, courses, 6)
+            fed, scan = sourcer(*found), _ring.Scan(whitener, sourcer, shapes[0], windows[0])
+            assert scan.finish() == _ring.match(*found, shapes)[0]
+            assert np.array_equal(scan.inputs, fed[0])
             results.append([*found, fed, *np.transpose(_ring.match(*found, shapes))])
     finally:
         _ring.use_kernel(_ring.kernels()[0])
@@ -106,6 +110,19 @@ def test_the_native_loops_agree_with_numpy_and_with_each_other(channels):
     )
     with pytest.raises(ValueError, match="do not fit"):
         _ring.Whitener(taps, gap.T, pooling, expected, 8)(windows[:, 1:].copy())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_window_scanned_as_it_comes_scores_as_one_seen_whole(model, seed):
+    detector, _ = taught(model, background_uv(20) + response_uv())
+    whole_uv = background_uv(1, seed)[0, STRIDE:]
+    coming_uv = np.full_like(whole_uv, np.nan)
+    scan = detector.scan(coming_uv)
+    for count in np.sort(np.random.default_rng(seed).integers(0, len(whole_uv), 8)):
+        coming_uv[:count] = whole_uv[:count]
+        scan.advance(len(whole_uv) - count)
+    coming_uv[:] = whole_uv
+    assert detector.score(coming_uv, scan) == detector.score(whole_uv)
 
 
 @pytest.mark.parametrize(("latency_s", "centre", "sign"), [(0.65, "C3", 1), (0.35, "Cz", -1)])

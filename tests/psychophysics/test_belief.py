@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import expit
 
 from edge._belief import Weights
-from edge._quiet import standardise
+from edge._quiet import scales
 from edge.psychophysics.belief.observers import noise_below, score_observers
 from edge.psychophysics.belief.quiet import Quiet
 
@@ -110,8 +110,8 @@ def test_arrays_that_do_not_fit_are_refused():
         lambda: weights.weigh(0.1, 0, np.ones((5, OBSERVERS), np.float32), fitting[1:]),
         lambda: weights.look_ahead([0.1], 0, 0, np.ones((2, 4)), np.ones(5)),
         lambda: Weights(weights.weight[1:], weights.summary, 1, 0.1, 0.1, STEEPNESS, DRIFT),
-        lambda: standardise([0.0] * 700, [0.0] * 700, 0, [], []),
-        lambda: standardise([0.0] * 9, [0.0] * 9, 0, [1.0], [9]),
+        lambda: scales([0.0] * 700, [0.0] * 700, 0, []),
+        lambda: scales([0.0] * 9, [0.0] * 9, 0, [9]),
     ):
         with pytest.raises(ValueError):
             call()

@@ -35,6 +35,7 @@ def test_whatever_was_prepared_a_tracker_says_the_same(method, seed, size):
         steps = hurried.prepare(rng.choice([amplitude_ma] * 4 + [None, 0.5]))
         list(islice(steps, rng.choice([0, 2, 99, 99, 99])))
         event, pre, post = rng.random(), rng.gauss(0, 1), rng.gauss(0, 1)
+        hurried.prepare_pre(rng.choice([pre, pre, pre, 9.0]))
         felt = amplitude_ma > rng.gauss(0.2, 0.05)
         for tracker in pair:
             if event < 0.1 and scores:

@@ -20,7 +20,8 @@ def cut(samples_uv, rate_hz):
     cutter, onset = Cutter(raw, samples_uv.shape[1], rate_hz), round(2 * rate_hz)
     trial_uv = np.zeros((TRIAL, samples_uv.shape[1]), np.float32)
     faults, level_uv = cutter.quiet(cutter.first_sample(onset), trial_uv[:WINDOW])
-    return trial_uv, faults | cutter.after(onset, level_uv, trial_uv[-RESPONSE:])
+    after = cutter.begin_after(onset, level_uv, trial_uv[-RESPONSE:])
+    return trial_uv, faults | cutter.after(onset, after)
 
 
 @pytest.mark.parametrize("rate_hz", RATES_HZ)
@@ -54,13 +55,41 @@ def test_the_native_smoother_agrees_with_numpy(kernel, channels):
     out = np.empty((6, channels), np.float32)
     _ring.use_kernel(kernel)
     try:
-        _ring.Smoother(raw, starts, taps, (0, 1e9, 99, 1e9)).cut(10, rows[0], out)
+        _ring.Cut(_ring.Smoother(raw, starts, taps, (0, 1e9, 99, 1e9)), 10, rows[0], out).finish()
     finally:
         _ring.use_kernel(_ring.kernels()[0])
     expected = [
         row @ (rows - rows[0])[10 + at :][:23] for at, row in zip(starts, taps, strict=True)
     ]
     np.testing.assert_allclose(out, expected, rtol=1e-3, atol=1e-2)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_cut_made_piece_by_piece_has_the_same_samples_and_finds_the_same_faults(seed):
+    rng = np.random.default_rng(seed)
+    rows, at = rng.normal(0, 20, (300, 5)).astype("f4"), rng.integers(10, 180)
+    fault = rng.choice(["none", "gap", "stuck", "all but stuck", "slow drift"])
+    if fault == "slow drift":  # too far from end to end, and in no one piece
+        rows[:, 3] += np.arange(300) * 1e4 / 190
+    elif fault != "none":
+        length = {"gap": 1, "stuck": 30, "all but stuck": 29}[fault]
+        rows[at : at + length, 3] = np.nan if fault == "gap" else rows[at, 3]
+    raw, level = RingBuffer(5, 300), np.zeros(5, np.float32)
+    smoother = _ring.Smoother(raw, np.arange(25) * 8, rng.random((25, 23)) / 23, (1, 1e4, 30, 1e9))
+    pieces, whole = (_ring.Cut(smoother, 10, level, np.zeros((25, 5), "f4")) for _ in range(2))
+    with pytest.raises(IndexError, match="does not hold"):
+        pieces.finish()
+    for chunk in np.split(rows, np.sort(rng.integers(0, 300, 40))):
+        raw.push(chunk)
+        assert pieces.advance() == (10 + np.arange(25) * 8 + 23 > raw.pushed).sum()
+    assert pieces.finish() == whole.finish() == (fault in ("none", "all but stuck"))
+    assert np.array_equal(pieces.out, whole.out)
+
+
+def test_every_value_that_a_cut_can_make_is_packed_as_numpy_packs_it():
+    halves = np.arange(2**16, dtype="<u2").view("<f2")
+    halves = np.r_[halves[np.isfinite(halves) & (abs(halves) >= 2.0**-14)], 0, np.nan].astype("<f2")
+    assert _ring.pack(halves.astype(np.float32)[None]) == halves.tobytes()
 
 
 @pytest.mark.parametrize("at_s", [0.8, 2.5])

@@ -4,13 +4,14 @@ native/quiet.pyx does the arithmetic: it takes out skew, and follows a level and
 wander. Offset and scale change nothing, and an outlier counts as a score two SDs out.
 """
 
+import copy
 import math
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Sequence
 from operator import eq
 from statistics import NormalDist
 
-from edge._quiet import MOST_QUIET_SCORES, standardise
+from edge._quiet import MOST_QUIET_SCORES, in_sds, scales
 from edge.psychophysics.belief.observers import noise_below
 from edge.psychophysics.ranks import Rank
 
@@ -27,6 +28,8 @@ TIED_SHARE = 0.25
 
 _ERROR_OF_MEDIAN, _ERROR_OF_LOG_SPREAD = 1.3, 1.25  # times the root of the count; in SDs and logs
 _SD_PER_MEDIAN_DISTANCE = 1.48
+
+Scale = tuple[float, ...]
 
 
 def _middle_and_spread(scores: Sequence[float]) -> tuple[float, float]:
@@ -51,12 +54,23 @@ class Quiet:
         self._recent: list[float] = []
         self._ordered: list[float] = []
         self._rest = 0  # how many of them are from before the first trial
+        self._scale: Scale | None = None  # of this moment, if it was worked out beforehand
+        self._expected: tuple[float, Scale] | None = None  # the next pre score, and its scale
 
     def add_baseline(self, score: float) -> None:
         self._rest += self._rest == len(self._recent)
         self._remember(score)
 
+    def expect_pre(self, score: float) -> None:
+        """Work out now the scale that will hold if this score is added next."""
+        twin = copy.copy(self)
+        twin._keep(self._recent, self._rest, MEMORY)
+        twin.add_pre(score)
+        found = twin._scales([len(twin._recent) - 1])
+        self._expected = (score, found[0]) if found else None
+
     def add_pre(self, score: float) -> None:
+        expected = self._expected
         self._remember(score)
         rest = self._rest
         if (
@@ -65,8 +79,11 @@ class Quiet:
             and _unlike(self._recent[:rest], self._recent[rest:])
         ):
             self._keep(self._recent[rest:], 0, MEMORY)
+        if expected and expected[0] == score:
+            self._scale = expected[1]
 
     def _remember(self, score: float) -> None:
+        self._scale = self._expected = None
         self._recent.append(score)
         insort(self._ordered, score)
         if len(self._recent) > MEMORY:
@@ -74,6 +91,7 @@ class Quiet:
             self._rest = max(self._rest - 1, 0)
 
     def _keep(self, scores: list[float], rest: int, most: int) -> None:
+        self._scale = self._expected = None
         self._recent = scores[-most:]
         self._ordered = sorted(self._recent)
         self._rest = max(rest - len(scores) + len(self._recent), 0)
@@ -92,16 +110,22 @@ class Quiet:
 
     def in_sds(self, score: float) -> float | None:
         """How far a score of this moment lies above the quiet ones. None if that is unknown."""
+        if self._scale:
+            return in_sds(self._scale, score)
         return self._in_sds([score], [len(self._recent) - 1])[0]
 
     def _in_sds(self, scores: list[float], places: list[int]) -> list[float | None]:
-        ordered = self._ordered
-        if len(ordered) < FEWEST_SCORES:
+        if len(self._ordered) < FEWEST_SCORES:
             return [None] * len(scores)
+        found = self._scales(places)
+        return list(map(in_sds, found, scores) if found else map(self._by_rank, scores))
+
+    def _scales(self, places: list[int]) -> list[Scale] | None:
+        ordered = self._ordered
         run = max(int(TIED_SHARE * len(ordered)), 3)
-        tied = any(map(eq, ordered[::3], ordered[run::3]))
-        found = None if tied else standardise(self._recent, ordered, self._rest, scores, places)
-        return list(found or map(self._by_rank, scores))
+        if len(ordered) < FEWEST_SCORES or any(map(eq, ordered[::3], ordered[run::3])):
+            return None
+        return scales(self._recent, ordered, self._rest, places)
 
     def _by_rank(self, score: float) -> float:
         ordered = self._ordered
