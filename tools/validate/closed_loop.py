@@ -18,6 +18,7 @@ from edge.psychophysics.estimate import Estimate
 from edge.signal.channels import BEST_8, MONTAGE_8
 from tools.models import people
 from tools.validate.added_waves import TEN_TWENTY, AddedWaves
+from tools.validate.virtual_eeg import VirtualEeg
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,14 @@ ROWS = {
     "ordinary-revision-1": replace(ORDINARY, options=REVISION_1),
     "noisy-revision-1": replace(NOISY, options=REVISION_1),
     "fading": replace(ORDINARY, person={"fade": 0.6}),
+    "virtual": Row(("virtual",), 100),
 }
 PEOPLE = {
     "held-out": {"rest": people.REST_HELD_OUT, "cues": people.CUES_HELD_OUT},
     "training": {"rest": people.REST_TRAINING, "cues": people.CUES_TRAINING},
 }
 PEOPLE["all"] = {s: PEOPLE["training"][s] + PEOPLE["held-out"][s] for s in ("rest", "cues")}
+VIRTUAL = "virtual"  # in the place of a set, and of a name: each seed is a new person
 
 
 class Outcome(NamedTuple):
@@ -85,9 +88,13 @@ class Outcome(NamedTuple):
 
 
 def measure(data: Path, row: Row, name: str, seed: int) -> Outcome:
-    person = AddedWaves(data, name, seed, row.channels, row.trials, **row.person)
+    person = (
+        VirtualEeg(seed, row.channels)
+        if name == VIRTUAL
+        else AddedWaves(data, name, seed, row.channels, row.trials, **row.person)
+    )
     rate_hz, rng = person.rate_hz, np.random.default_rng(seed)
-    mains_hz = 50 if name.startswith("P") else 60
+    mains_hz = 60 if name.startswith("S") else 50
     measurement = Measurement(row.channels, rate_hz, row.trials, seed, mains_hz, **row.options)
     while not measurement.ready and person.samples < 300 * rate_hz:
         measurement.push(person.read(round(rate_hz)))
@@ -120,18 +127,21 @@ def summary(outcomes: list[Outcome]) -> str:
     def median(name: str) -> float:
         return float(np.median([getattr(outcome, name) for outcome in outcomes]))
 
+    def share(name: str) -> float:
+        return float(sum(getattr(o, name) for o in outcomes) / sum(o.stimuli for o in outcomes))
+
     parts = [f"{len(outcomes)} runs", f"threshold {len(found) / len(outcomes):.1%}"]
     if found:
         parts += [
             f"within 20% {(abs(got / true - 1) <= 0.2).sum() / len(outcomes):.1%}",
-            f"half-width {np.median(widths):.1%}",
+            f"half-width {np.median(widths):.1%} ({np.median(widths[: len(found)]):.1%} if given)",
             f"coverage {((low <= true) & (true <= high)).mean():.1%}",
             f"bias {np.median(got / true - 1):+.1%}",
         ]
     parts += [
         f"stimuli {median('stimuli'):.0f}",
-        f"over twice {median('over_twice'):.0f}",
-        f"void {sum(o.void for o in outcomes) / sum(o.stimuli for o in outcomes):.1%}",
+        f"over twice {median('over_twice'):.0f} ({share('over_twice'):.1%} of all)",
+        f"void {share('void'):.1%}",
         f"minutes {median('minutes'):.1f}",
         f"outlook: AUC {median('expected_auc'):.2f}, stimuli {median('expected_trials'):.0f}",
     ]
@@ -139,7 +149,7 @@ def summary(outcomes: list[Outcome]) -> str:
 
 
 def run(data: Path, row: Row, group: str, runs: int, first_seed: int) -> list[Outcome]:
-    names = [name for kind in row.sets for name in PEOPLE[group][kind]]
+    names = [name for kind in row.sets for name in PEOPLE[group].get(kind, [VIRTUAL])]
     names = np.random.default_rng(0).permutation(names).tolist()
     return [measure(data, row, names[k % len(names)], first_seed + k) for k in range(runs)]
 
@@ -158,7 +168,7 @@ def main() -> None:
         start_s = time.process_time()
         outcomes = run(data, ROWS[name], arguments.people, arguments.runs, arguments.seed)
         print(f"{name}: {summary(outcomes)} ({time.process_time() - start_s:.0f} s)")
-        if arguments.people == "all":
+        if arguments.people == "all" and name != VIRTUAL:
             kept_out = people.REST_HELD_OUT + people.CUES_HELD_OUT
             print(
                 f"  held out: {summary([o for o in outcomes if o.person in kept_out])}", flush=True

@@ -27,6 +27,13 @@ TEMPERATURE = 0.05
 PROBE_RISK = 0.2
 PROBE_FROM, PROBE_MEMORY = 5, 100  # stimuli
 PROBE_SPREAD = 0.06  # either side of that amplitude, as a share of it
+# A threshold is known no better than the size of a felt stimulus's response, which only stimuli
+# that are surely felt can show. Looking one trial ahead asks for too few of those as well. Anchors
+# are at most this multiple of the threshold.
+ANCHOR_MULTIPLE = 1.65
+ANCHOR_EVIDENCE = 2.0  # with less there are none: there may be no response to measure
+# Their share falls as the evidence for each trial rises, since a clear response is soon measured.
+ANCHOR_RATES, ANCHOR_SHARES = (0.1, 0.5), (0.28, 0.05)
 _CANDIDATES = 10
 
 
@@ -39,12 +46,13 @@ class Policy(NamedTuple):
     early_caution: float  # that cost's factor at first; it falls to 1 over EARLY_TRIALS
     evidence_worth: tuple[float, float]  # of the amplitude that best shows if there is a response
     probe_share: float  # of the latest stimuli, rounded up
+    anchor_risk: float | None = None  # at most, of being over twice the threshold; or no anchors
 
 
 # With no idea of how well a response shows, weak scores may as well come from felt stimuli.
-BLIND = Policy((17.0, 10.0), 2.0, (1.7, 0.15), 0.01)
+BLIND = Policy((17.0, 10.0), 2.0, (1.7, 0.15), 0.01, 0.04)
 # With an expected AUC they speak of the threshold, and there is less risk in climbing on them.
-INFORMED = Policy((5.0, 3.0), 1.0, (2.5, 0.15), 0.03)
+INFORMED = Policy((5.0, 3.0), 1.0, (2.5, 0.15), 0.03, 0.08)
 # Only strong stimuli tell a weaker response from a higher threshold, so each period needs many.
 FOLLOWING = Policy((8.0, 5.0), 1.0, (1.0, 0.15), 0.14)
 ANSWERING = Policy((8.0, 5.0), 1.0, (1.0, 0.15), 0.0)
@@ -55,16 +63,27 @@ def ramp(x: float, span: tuple[float, float], values: tuple[float, float]) -> fl
     return values[0] + share * (values[1] - values[0])
 
 
-def probe(
-    given_ma: list[float], share: float, now: Distribution, draws: tuple[float, float]
+def strong(
+    posterior: Posterior,
+    now: Distribution,
+    given_ma: list[float],
+    draws: tuple[float, float],
+    policy: Policy,
 ) -> float | None:
-    """A strong amplitude, if one is due for `share` of these to be strong. Its moment is random."""
+    """A probe or an anchor, if too few of `given_ma` are that strong. Its moment is random."""
     if draws[1] > 0.5 or len(given_ma) < PROBE_FROM:
         return None
-    usual_ma = 2 * now.quantile_ma(PROBE_RISK)
-    least_ma = (1 - 2 * PROBE_SPREAD) * usual_ma
-    owed = share * len(given_ma) - sum(map(least_ma.__le__, given_ma))
-    return usual_ma * (1 + PROBE_SPREAD * (2 * draws[0] - 1)) if owed > 0 else None
+    wanted = [(2 * now.quantile_ma(PROBE_RISK), policy.probe_share)]
+    if policy.anchor_risk and posterior.evidence > ANCHOR_EVIDENCE:
+        safe_ma = 2 * now.quantile_ma(policy.anchor_risk)
+        anchor_ma = min(safe_ma, ANCHOR_MULTIPLE * now.quantile_ma(0.5))
+        rate = posterior.evidence / posterior.trials
+        wanted.append((anchor_ma, ramp(rate, ANCHOR_RATES, ANCHOR_SHARES)))
+    for usual_ma, share in wanted:
+        least_ma = (1 - 2 * PROBE_SPREAD) * usual_ma
+        if sum(map(least_ma.__le__, given_ma)) < share * len(given_ma):
+            return usual_ma * (1 + PROBE_SPREAD * (2 * draws[0] - 1))
+    return None
 
 
 def place(

@@ -11,8 +11,8 @@ from edge.psychophysics.belief.placing import (
     INFORMED,
     PROBE_MEMORY,
     place,
-    probe,
     ramp,
+    strong,
 )
 from edge.psychophysics.belief.posterior import Model, Posterior, Seen
 from edge.psychophysics.belief.quiet import Quiet
@@ -128,7 +128,7 @@ class Steady:
         now = self._posterior.at(len(self._seen))
         policy = ANSWERING if self._posterior.model.answers else self._policy
         since = max(self._since(), len(self._seen) - PROBE_MEMORY)
-        strong_ma = probe(self._given_ma[since:], policy.probe_share, now, draws)
+        strong_ma = strong(self._posterior, now, self._given_ma[since:], draws, policy)
         if strong_ma is not None and not self._plan.at_ceiling(min(strong_ma, limit_ma)):
             return min(strong_ma, limit_ma)
         return place(self._posterior, now, self._aim(), limit_ma, draws, policy)
