@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from edge import InputError, Tracker
+from edge.psychophysics.belief import steady
 from edge.psychophysics.outlook import expected_trials
 
 
@@ -127,6 +128,24 @@ def test_a_threshold_outside_the_stimuli_is_not_ok(method, levels_ma, verdict):
         tracker.observe(amplitude_ma, detected=bool(amplitude_ma > rng.normal(0.3, 0.05)))
     assert tracker.estimate().verdict == verdict
     assert method != "follow" or tracker.periods()[0].threshold_ma is None
+
+
+def test_surely_felt_stimuli_narrow_the_interval_and_spare_those_with_no_response(monkeypatch):
+    def cohort(separation):
+        trackers = [Tracker(seed=seed, expected_auc=0.85) for seed in range(40)]
+        given_ma = [
+            run(one, seed, separation=separation)[:, 0] for seed, one in enumerate(trackers)
+        ]
+        return [one.estimate() for one in trackers], np.concatenate(given_ma)
+
+    (found, given_ma), (_, silent_ma) = cohort(1.6), cohort(0.0)
+    monkeypatch.setattr(steady, "INFORMED", steady.INFORMED._replace(anchor_risk=None))
+    (plain, plain_ma), (_, plain_silent_ma) = cohort(1.6), cohort(0.0)
+    widths = [np.median([half_width(e) for e in one if e.low_ma]) for one in (found, plain)]
+    assert widths[0] < 0.95 * widths[1]
+    assert (given_ma > 0.35).mean() > 1.5 * (plain_ma > 0.35).mean()
+    assert (given_ma > 0.5).mean() < 0.04
+    assert silent_ma.sum() < 1.05 * plain_silent_ma.sum()
 
 
 def test_stops_at_a_share_of_the_threshold_about_when_the_outlook_says():
