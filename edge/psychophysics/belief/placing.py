@@ -77,8 +77,7 @@ def strong(
     if policy.anchor_risk and posterior.evidence > ANCHOR_EVIDENCE:
         safe_ma = 2 * now.quantile_ma(policy.anchor_risk)
         anchor_ma = min(safe_ma, ANCHOR_MULTIPLE * now.quantile_ma(0.5))
-        rate = posterior.evidence / posterior.trials
-        wanted.append((anchor_ma, ramp(rate, ANCHOR_RATES, ANCHOR_SHARES)))
+        wanted.append((anchor_ma, ramp(posterior.evidence_rate, ANCHOR_RATES, ANCHOR_SHARES)))
     for usual_ma, share in wanted:
         least_ma = (1 - 2 * PROBE_SPREAD) * usual_ma
         if sum(map(least_ma.__le__, given_ma)) < share * len(given_ma):

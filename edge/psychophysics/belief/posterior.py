@@ -97,6 +97,11 @@ class Posterior:
     def __getstate__(self) -> dict[str, object]:
         return self.__dict__ | {"_now": None}
 
+    @property
+    def evidence_rate(self) -> float:
+        """The evidence for each trial: how clear the response is."""
+        return self.evidence / max(self.trials, 1)
+
     def copy(self) -> "Posterior":
         twin = copy.copy(self)
         twin.weights = self.weights.copy()

@@ -46,6 +46,9 @@ QUANTILES = (0.5, 0.025, 0.975)
 # From scores the central 95% covers up to 98% of a simulated cohort, since none is as varied as the
 # prior. Much narrower than these, and patients and shallow curves are covered too seldom.
 SCORE_QUANTILES = (0.5, 0.031, 0.966)
+# The built-in detector's clear responses owe little to the prior, and need the whole 95%. The
+# quantiles go from the one set to the other over this much evidence for each trial.
+CLEAR_RATES = (0.3, 0.7)
 FEWEST_TRIALS_TO_STOP = 20
 # A block of more trials than this gets finer steps of threshold.
 LONG_BLOCK = 200
@@ -133,9 +136,18 @@ class Steady:
             return min(strong_ma, limit_ma)
         return place(self._posterior, now, self._aim(), limit_ma, draws, policy)
 
+    def _quantiles(self) -> list[float]:
+        if self._posterior.model.answers:
+            return list(QUANTILES)
+        rate = self._posterior.evidence_rate if self._plan.centred else 0.0
+        return [
+            ramp(rate, CLEAR_RATES, pair) for pair in zip(SCORE_QUANTILES, QUANTILES, strict=True)
+        ]
+
     def _interval(self, trial: float) -> Interval:
-        quantiles = QUANTILES if self._posterior.model.answers else SCORE_QUANTILES
-        threshold_ma, low_ma, high_ma = map(self._posterior.at(trial).quantile_ma, quantiles)
+        threshold_ma, low_ma, high_ma = map(
+            self._posterior.at(trial).quantile_ma, self._quantiles()
+        )
         return threshold_ma, low_ma, high_ma
 
     def _middle(self) -> Interval:
