@@ -139,7 +139,7 @@ def test_surely_felt_stimuli_narrow_the_interval_and_spare_those_with_no_respons
         return [one.estimate() for one in trackers], np.concatenate(given_ma)
 
     (found, given_ma), (_, silent_ma) = cohort(1.6), cohort(0.0)
-    monkeypatch.setattr(steady, "INFORMED", steady.INFORMED._replace(anchor_risk=None))
+    monkeypatch.setattr(steady, "INFORMED", steady.INFORMED._replace(anchors=False))
     (plain, plain_ma), (_, plain_silent_ma) = cohort(1.6), cohort(0.0)
     widths = [np.median([half_width(e) for e in one if e.low_ma]) for one in (found, plain)]
     assert widths[0] < 0.95 * widths[1]

@@ -61,7 +61,10 @@ def measure(name: str, times: int, scratch: Path) -> dict[str, float]:
     protocol, run = scratch / "protocol.toml", scratch / "run"
     table = msgspec.to_builtins(load_protocol(name))
     protocol.write_text("\n".join(_entries(table, times)))
-    found = {"demo": peak_mb("demo", "--headless", "--protocol", protocol, "--out", run)}
+    # A long run's threshold drifts up, and trains at twice it would be skipped at the ceiling.
+    effect = 0.4 if any(block.get("train") for block in table["blocks"]) else 1.0
+    demo = ("demo", "--headless", "--protocol", protocol, "--effect", effect, "--out", run)
+    found = {"demo": peak_mb(*demo)}
     found["EEG"] = sum(path.stat().st_size for path in run.glob("*.eeg")) / 1e6
     found["report"] = peak_mb("report", run)
     found["export"] = peak_mb("export", run, "--out", scratch / "bids")

@@ -29,8 +29,8 @@ PROBE_FROM, PROBE_MEMORY = 5, 100  # stimuli
 PROBE_SPREAD = 0.06  # either side of that amplitude, as a share of it
 # A threshold is known no better than the size of a felt stimulus's response, which only stimuli
 # that are surely felt can show. Looking one trial ahead asks for too few of those as well. Anchors
-# are at most this multiple of the threshold.
-ANCHOR_MULTIPLE = 1.65
+# are at most this multiple of the threshold, with at most this risk of being over twice it.
+ANCHOR_MULTIPLE, ANCHOR_RISK = 1.65, 0.08
 ANCHOR_EVIDENCE = 2.0  # with less there are none: there may be no response to measure
 # Their share falls as the evidence for each trial rises, since a clear response is soon measured.
 ANCHOR_RATES, ANCHOR_SHARES = (0.1, 0.5), (0.28, 0.05)
@@ -46,13 +46,14 @@ class Policy(NamedTuple):
     early_caution: float  # that cost's factor at first; it falls to 1 over EARLY_TRIALS
     evidence_worth: tuple[float, float]  # of the amplitude that best shows if there is a response
     probe_share: float  # of the latest stimuli, rounded up
-    anchor_risk: float | None = None  # at most, of being over twice the threshold; or no anchors
+    anchors: bool = False
 
 
 # With no idea of how well a response shows, weak scores may as well come from felt stimuli.
-BLIND = Policy((17.0, 10.0), 2.0, (1.7, 0.15), 0.01, 0.04)
+# Anchors would then put over 4% of a shallow cohort's stimuli over twice the threshold.
+BLIND = Policy((17.0, 10.0), 2.0, (1.7, 0.15), 0.01)
 # With an expected AUC they speak of the threshold, and there is less risk in climbing on them.
-INFORMED = Policy((5.0, 3.0), 1.0, (2.5, 0.15), 0.03, 0.08)
+INFORMED = Policy((5.0, 5.0), 1.0, (2.5, 0.15), 0.01, anchors=True)
 # Only strong stimuli tell a weaker response from a higher threshold, so each period needs many.
 FOLLOWING = Policy((8.0, 5.0), 1.0, (1.0, 0.15), 0.14)
 ANSWERING = Policy((8.0, 5.0), 1.0, (1.0, 0.15), 0.0)
@@ -74,9 +75,8 @@ def strong(
     if draws[1] > 0.5 or len(given_ma) < PROBE_FROM:
         return None
     wanted = [(2 * now.quantile_ma(PROBE_RISK), policy.probe_share)]
-    if policy.anchor_risk and posterior.evidence > ANCHOR_EVIDENCE:
-        safe_ma = 2 * now.quantile_ma(policy.anchor_risk)
-        anchor_ma = min(safe_ma, ANCHOR_MULTIPLE * now.quantile_ma(0.5))
+    if policy.anchors and posterior.evidence > ANCHOR_EVIDENCE:
+        anchor_ma = min(2 * now.quantile_ma(ANCHOR_RISK), ANCHOR_MULTIPLE * now.quantile_ma(0.5))
         wanted.append((anchor_ma, ramp(posterior.evidence_rate, ANCHOR_RATES, ANCHOR_SHARES)))
     for usual_ma, share in wanted:
         least_ma = (1 - 2 * PROBE_SPREAD) * usual_ma

@@ -42,13 +42,13 @@ WIDEST_MA, WIDEST_SHARE = 0.19, 0.95
 WIDEST_RATIO, WIDE_RATIO = 6.0, 3.0
 # An interval that ends this many ceilings up ends where the prior says, not the data.
 PAST_CEILING = 1.25
-QUANTILES = (0.5, 0.025, 0.975)
+QUANTILES = (0.025, 0.975)
 # From scores the central 95% covers up to 98% of a simulated cohort, since none is as varied as the
 # prior. Much narrower than these, and patients and shallow curves are covered too seldom.
-SCORE_QUANTILES = (0.5, 0.031, 0.966)
-# The built-in detector's clear responses owe little to the prior, and need the whole 95%. The
-# quantiles go from the one set to the other over this much evidence for each trial.
-CLEAR_RATES = (0.3, 0.7)
+SCORE_QUANTILES = (0.031, 0.966)
+# Two kinds of result need the whole 95%, and get it by degrees over these spans: clear responses
+# from the built-in detector, by their evidence for each trial, and thresholds as high as patients'.
+CLEAR_RATES, HIGH_MA = (0.3, 0.7), (0.26, 0.36)
 FEWEST_TRIALS_TO_STOP = 20
 # A block of more trials than this gets finer steps of threshold.
 LONG_BLOCK = 200
@@ -136,17 +136,16 @@ class Steady:
             return min(strong_ma, limit_ma)
         return place(self._posterior, now, self._aim(), limit_ma, draws, policy)
 
-    def _quantiles(self) -> list[float]:
-        if self._posterior.model.answers:
-            return list(QUANTILES)
-        rate = self._posterior.evidence_rate if self._plan.centred else 0.0
-        return [
-            ramp(rate, CLEAR_RATES, pair) for pair in zip(SCORE_QUANTILES, QUANTILES, strict=True)
-        ]
-
     def _interval(self, trial: float) -> Interval:
-        threshold_ma, low_ma, high_ma = map(
-            self._posterior.at(trial).quantile_ma, self._quantiles()
+        posterior = self._posterior
+        quantile_ma = posterior.at(trial).quantile_ma
+        threshold_ma = quantile_ma(0.5)
+        whole = 1.0 if posterior.model.answers else ramp(threshold_ma, HIGH_MA, (0, 1))
+        if self._plan.centred:
+            whole = max(whole, ramp(posterior.evidence_rate, CLEAR_RATES, (0, 1)))
+        low_ma, high_ma = (
+            quantile_ma(whole * full + (1 - whole) * narrow)
+            for full, narrow in zip(QUANTILES, SCORE_QUANTILES, strict=True)
         )
         return threshold_ma, low_ma, high_ma
 
