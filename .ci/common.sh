@@ -19,8 +19,9 @@ offline() {
 }
 
 need_packages() {
-    dpkg-query --show --showformat '${db:Status-Status}\n' "$@" 2>&1 | grep -qvx installed ||
-        return 0
+    # dpkg-query fails for a package that it has never seen, which must not end the search.
+    states=$(dpkg-query --show --showformat '${db:Status-Status}\n' "$@" 2>&1) || true
+    echo "$states" | grep -qvx installed || return 0
     sudo=sudo
     [ "$(id -u)" != 0 ] || sudo=
     $sudo apt-get update -qq
