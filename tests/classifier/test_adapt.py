@@ -125,6 +125,6 @@ def test_the_tracker_stays_honest_with_adapting_on():
         return outcome.estimate, outcome.true_ma
 
     assert "ok" not in [measure("no_response", number)[0].verdict for number in range(10)]
-    results = [measure("healthy", number) for number in range(16)]
+    results = [measure("healthy", number) for number in range(48)]
     covered = [e.low_ma <= truth <= e.high_ma for e, truth in results if e.verdict == "ok"]
-    assert len(covered) >= 8 and covered.count(False) <= 2
+    assert len(covered) >= 40 and covered.count(False) <= 6
