@@ -193,6 +193,8 @@ class Tracker:
             else:
                 self._owed, self._felt = None, method.observe_score(amplitude_ma, *scores)
             self._was_catch.append(False)
+            if isinstance(self._null, Quiet):
+                self._null.add_post(scores[1])
             if not self._released_rules:
                 self._stuck.add(*scores)
         self._range_ma = min(self._range_ma[0], amplitude_ma), max(self._range_ma[1], amplitude_ma)

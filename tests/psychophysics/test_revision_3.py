@@ -9,6 +9,7 @@ import pytest
 
 from edge import InputError, Tracker
 from edge.psychophysics.belief import steady
+from edge.psychophysics.belief.quiet import MEMORY, Quiet
 from edge.psychophysics.outlook import expected_trials
 
 
@@ -218,3 +219,35 @@ def test_a_copy_goes_on_as_the_original_does_and_apart_from_it(duplicate, option
     twin = duplicate(tracker)
     assert (run(tracker) == run(twin)).all()
     assert duplicate(tracker.estimate()) == twin.estimate()
+
+
+def test_a_whole_block_is_judged_by_all_its_quiet_scores_and_asking_changes_nothing():
+    rng, tracker = np.random.default_rng(0), Tracker(trials=80)
+    baseline, trials = rng.normal(0, 0.6, 12), []  # which by chance is much too calm
+    tracker.observe_baseline(baseline)
+    for number, amplitude_ma in enumerate(rng.uniform(0.1, 0.45, 80)):
+        felt = amplitude_ma > rng.normal(0.25, 0.05)
+        trials.append((rng.normal(), rng.normal(2.5 * felt)))
+        tracker.observe(amplitude_ma, *trials[-1])
+        if number % 8 == 0:
+            trials.append(tuple(rng.normal(size=2)))
+            tracker.observe_catch(*trials[-1])
+    running, found = tracker.running(), tracker.estimate()
+    assert (tracker.running(), tracker.estimate()) == (running, found)
+    tracker.rescore(baseline, *np.array(trials).T)
+    again = tracker.estimate()
+    assert tracker.running() != running
+    assert (found.threshold_ma, found.low_ma, found.high_ma) == pytest.approx(
+        (again.threshold_ma, again.low_ma, again.high_ma), rel=1e-6
+    )
+
+
+def test_hindsight_keeps_each_score_in_its_place_when_old_quiet_ones_are_forgotten():
+    quiet, level = Quiet(), np.linspace(0, 6, MEMORY + 60)
+    pre, post = np.random.default_rng(0).normal(level, size=(2, len(level))).tolist()
+    for number in range(len(level)):
+        quiet.add_pre(pre[number])
+        if number % 7:  # the others are catch trials
+            quiet.add_post(post[number])
+    expected = enumerate(Quiet().replace([], pre[60:], post[60:]), 60)
+    assert quiet.with_hindsight() == [sds for number, sds in expected if number % 7]

@@ -16,7 +16,7 @@ from edge.arrays import Floats
 LOWEST_MA, HIGHEST_MA = 0.006, 2.4
 # The prior is level, on a log scale, from a healthy double pulse to a patient's. It falls away on
 # either side as a normal curve with these SDs, in log units.
-USUAL_MA = (0.15, 0.31)
+USUAL_MA = (0.15, 0.34)
 FLANK_LOG_SD = (0.43, 0.52)
 # A climb in familiarisation errs by about this much, in log units.
 FIRST_ESTIMATE_LOG_SD = 0.35
@@ -25,7 +25,7 @@ SURPRISE_SHARE = 0.015
 # In logits per threshold. Group fits in van den Berg's thesis give 3.5 to 5; one person is steeper.
 STEEPNESS_MEDIAN, STEEPNESS_LOG_SD = 5.3, 0.42
 # As a share of the threshold, over the block. Habituation raises thresholds by about 30%.
-DRIFT_MEAN, DRIFT_SD = 0.26, 0.16
+DRIFT_MEAN, DRIFT_SD = 0.28, 0.16
 
 
 def bell(z: Floats) -> Floats:

@@ -110,9 +110,9 @@ class Follow(Steady):
         """The first trials of the periods that have any."""
         return sorted({start for start in self._starts if start < len(self._seen)})
 
-    def _middle(self) -> Interval:
+    def _with_hindsight(self) -> Interval:
         if not self._seen:
-            return super()._middle()
+            return self._middle()
         threshold_ma, low_ma, high_ma = self._look_back().course_ma[len(self._seen) // 2].tolist()
         return threshold_ma, low_ma, high_ma
 

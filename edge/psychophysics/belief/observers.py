@@ -31,10 +31,10 @@ TREND = (-0.5, 0.08)
 SIZE_LOG_SD, CENTRED_SIZE_LOG_SD = (0.2, 0.44), (0.18, 0.65)
 # The response to an unfelt stimulus at the threshold, as a share of that to a felt one. In half
 # of the hypotheses it grows with the amplitude, and in half with the chance of feeling it.
-UNFELT_SHARE = (0.0, 0.2)
+UNFELT_SHARE = (0.03, 0.2)
 # That share shrinks as the root of separations under this many SDs. There it cannot be told from
 # a higher threshold, and would only widen the interval.
-UNFELT_FULL_SD = 2.2
+UNFELT_FULL_SD = 3.0
 # The response at three times the threshold, over that to a stimulus just felt.
 GROWTH = (0.98, 1.12)
 # The level of the quiet scores is itself an estimate, good to about this many SDs; or to the second

@@ -51,7 +51,7 @@ class Policy(NamedTuple):
 
 # With no idea of how well a response shows, weak scores may as well come from felt stimuli.
 # Anchors would then put over 4% of a shallow cohort's stimuli over twice the threshold.
-BLIND = Policy((17.0, 10.0), 2.0, (1.7, 0.15), 0.01)
+BLIND = Policy((21.0, 12.0), 2.0, (1.7, 0.15), 0.01)
 # With an expected AUC they speak of the threshold, and there is less risk in climbing on them.
 INFORMED = Policy((5.0, 5.0), 1.0, (2.5, 0.15), 0.01, anchors=True)
 # Only strong stimuli tell a weaker response from a higher threshold, so each period needs many.

@@ -7,6 +7,7 @@ wander. Offset and scale change nothing, and an outlier counts as a score two SD
 import copy
 import math
 from bisect import bisect_left, bisect_right, insort
+from collections import deque
 from collections.abc import Sequence
 from operator import eq
 from statistics import NormalDist
@@ -56,6 +57,8 @@ class Quiet:
         self._rest = 0  # how many of them are from before the first trial
         self._scale: Scale | None = None  # of this moment, if it was worked out beforehand
         self._expected: tuple[float, Scale] | None = None  # the next pre score, and its scale
+        self._count = 0  # of all quiet scores so far
+        self._posts: deque[tuple[int, float]] = deque(maxlen=MEMORY)  # each with that count
 
     def add_baseline(self, score: float) -> None:
         self._rest += self._rest == len(self._recent)
@@ -82,8 +85,19 @@ class Quiet:
         if expected and expected[0] == score:
             self._scale = expected[1]
 
+    def add_post(self, score: float) -> None:
+        """The score of the stimulus that followed the latest quiet one, for `with_hindsight`."""
+        self._posts.append((self._count, score))
+
+    def with_hindsight(self) -> list[float | None]:
+        """The latest stimuli's scores in SDs, judged by the quiet ones after them as well."""
+        first = self._count - len(self._recent) + 1
+        held = [(count - first, score) for count, score in self._posts if count >= first]
+        return self._in_sds([score for _, score in held], [place for place, _ in held])
+
     def _remember(self, score: float) -> None:
         self._scale = self._expected = None
+        self._count += 1
         self._recent.append(score)
         insort(self._ordered, score)
         if len(self._recent) > MEMORY:
@@ -103,6 +117,7 @@ class Quiet:
         if baseline and len(pre) >= BASELINE_CHECKS[0]:
             baseline = [] if _unlike(baseline, pre[: BASELINE_CHECKS[-1]]) else baseline
         self._keep(baseline + pre, len(baseline), MOST_QUIET_SCORES)
+        self._posts.clear()
         count = len(self._recent)
         found = self._in_sds(post, list(range(count - len(post), count)))
         self._keep(self._recent, self._rest, MEMORY)

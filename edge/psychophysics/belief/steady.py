@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterable
 from typing import TypeVar
 
 from edge.psychophysics.belief.observers import score_bin
@@ -43,12 +44,14 @@ WIDEST_RATIO, WIDE_RATIO = 6.0, 3.0
 # An interval that ends this many ceilings up ends where the prior says, not the data.
 PAST_CEILING = 1.25
 QUANTILES = (0.025, 0.975)
-# From scores the central 95% covers up to 98% of a simulated cohort, since none is as varied as the
-# prior. Much narrower than these, and patients and shallow curves are covered too seldom.
-SCORE_QUANTILES = (0.031, 0.966)
-# Two kinds of result need the whole 95%, and get it by degrees over these spans: clear responses
-# from the built-in detector, by their evidence for each trial, and thresholds as high as patients'.
-CLEAR_RATES, HIGH_MA = (0.3, 0.7), (0.26, 0.36)
+# From scores the central 95% covers up to 99% of a simulated cohort, since none is as varied as the
+# prior. Much narrower than these, and patients and shallow curves are covered too seldom. The pairs
+# are for a faint response and for a clear one, by the evidence for each trial. The built-in
+# detector needs more, since each trial's score has learnt from the others.
+SCORE_QUANTILES, SCORE_RATES = ((0.027, 0.938), (0.027, 0.963)), (0.15, 0.35)
+CENTRED_QUANTILES, CENTRED_RATES = ((0.031, 0.966), QUANTILES), (0.3, 0.7)
+# Thresholds as high as patients' need the whole 95%, and get it by degrees over this span.
+HIGH_MA = (0.26, 0.36)
 FEWEST_TRIALS_TO_STOP = 20
 # A block of more trials than this gets finer steps of threshold.
 LONG_BLOCK = 200
@@ -140,18 +143,36 @@ class Steady:
         posterior = self._posterior
         quantile_ma = posterior.at(trial).quantile_ma
         threshold_ma = quantile_ma(0.5)
-        whole = 1.0 if posterior.model.answers else ramp(threshold_ma, HIGH_MA, (0, 1))
-        if self._plan.centred:
-            whole = max(whole, ramp(posterior.evidence_rate, CLEAR_RATES, (0, 1)))
-        low_ma, high_ma = (
-            quantile_ma(whole * full + (1 - whole) * narrow)
-            for full, narrow in zip(QUANTILES, SCORE_QUANTILES, strict=True)
-        )
+        low_ma, high_ma = map(quantile_ma, self._quantiles(threshold_ma))
         return threshold_ma, low_ma, high_ma
+
+    def _quantiles(self, threshold_ma: float) -> Iterable[float]:
+        if self._posterior.model.answers:
+            return QUANTILES
+        pairs, rates = SCORE_QUANTILES, SCORE_RATES
+        if self._plan.centred:
+            pairs, rates = CENTRED_QUANTILES, CENTRED_RATES
+        rate = self._posterior.evidence_rate
+        return (
+            ramp(threshold_ma, HIGH_MA, (ramp(rate, rates, (faint, clear)), whole))
+            for faint, clear, whole in zip(*pairs, QUANTILES, strict=True)
+        )
 
     def _middle(self) -> Interval:
         """At the middle of the trials so far, which an early stop makes the block."""
         return self._interval((len(self._seen) - 1) / 2)
+
+    def _with_hindsight(self) -> Interval:
+        """The same. A whole block's scores are first weighed again, by all of its quiet ones.
+
+        The first were judged by the baseline alone, unless `rescore` has since mended that.
+        """
+        whole = self._plan.trials <= len(self._seen) <= RESCORE_TRIALS
+        if not whole or self._settled or self._posterior.model.answers:
+            return self._middle()
+        twin = self.copy()
+        twin.rescore(self._quiet.with_hindsight())
+        return twin._middle()
 
     def _responds(self) -> bool:
         posterior = self._posterior
@@ -224,7 +245,7 @@ class Steady:
         return "above_range" if high_ma > PAST_CEILING * ceiling_ma else "ok"
 
     def estimate(self) -> Estimate:
-        threshold_ma, low_ma, high_ma = interval = self._middle()
+        threshold_ma, low_ma, high_ma = interval = self._with_hindsight()
         if (verdict := self._verdict(interval)) != "ok":
             return Estimate(verdict)
         steepness, drift = self._posterior.shape()
