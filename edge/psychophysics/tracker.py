@@ -121,6 +121,7 @@ class Tracker:
         self._random = random.Random(int(seed))
         self._draws, self._next_draws = self._draw(), self._draw()
         self._table: dict[Seen, Foreseen] = {}  # for the stimulus under way
+        self._spent = self._table  # freeing it takes long, so that is left to `prepare`
         self._known: Foreseen | None = None  # for the trials so far
         self._owed: Seen | None = None  # answered from the table, and not yet weighed
         self._trials_done = 0
@@ -139,7 +140,7 @@ class Tracker:
         return self._rules
 
     def _forget(self) -> None:
-        self._table, self._known = {}, None
+        self._spent, self._table, self._known = self._table, {}, None
 
     def _limit_ma(self, highest_ma: float) -> float:
         return min(self._plan.ceiling_ma, highest_ma + self._max_step_ma)
@@ -257,6 +258,7 @@ class Tracker:
         With an amplitude, that is for the scores of such a stimulus; without, for a trial of
         another tracker's or a catch trial.
         """
+        self._spent = {}
         if not isinstance(method := self._method, Steady) or self._takes_answers:
             return
         if amplitude_ma is None:
