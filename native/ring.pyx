@@ -75,6 +75,11 @@ def spin(size_t rounds):
     return chosen.spin(rounds)
 
 
+cdef bint _is_rows(Py_buffer *view, size_t channels) noexcept:
+    return (view.ndim == 2 and <size_t>view.shape[1] == channels
+            and strcmp(view.format, "f") == 0 and PyBuffer_IsContiguous(view, b"C"))
+
+
 cdef class Ring:
     cdef ring r
     cdef list memory
@@ -145,8 +150,7 @@ cdef class Ring:
         cdef Py_buffer view
         PyObject_GetBuffer(chunk, &view, PyBUF_RECORDS_RO)
         try:
-            if not (view.ndim == 2 and <size_t>view.shape[1] == self.r.channels
-                    and strcmp(view.format, "f") == 0 and PyBuffer_IsContiguous(&view, b"C")):
+            if not _is_rows(&view, self.r.channels):
                 return 0
             self.check_ready()
             self.pushing = True
@@ -261,5 +265,6 @@ cdef const float *_own(list memory, values) except NULL:
     return &flat[0]
 
 
+include "ring_feed.pxi"
 include "ring_coarse.pxi"
 include "ring_detector.pxi"

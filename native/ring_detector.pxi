@@ -120,7 +120,8 @@ cdef class Scan:
         self.errors = np.empty(rows * channels, np.float32)
         self.weights = np.empty(rows, np.float32)
         self.parts = np.empty(sourcer.parts.shape[0], np.float32)
-        self.sources = self.inputs = np.empty((sourcer.s.samples, sourcer.s.sources + 1), "f")
+        self.inputs = np.empty((1, sourcer.s.samples, sourcer.s.sources + 1), np.float32)
+        self.sources = self.inputs[0]
 
     cpdef advance(self, size_t missing):
         """Take in the window, all but its last `missing` samples."""

@@ -61,7 +61,7 @@ class _Whitening:
 
     def __init__(self, background: Background, model: Model) -> None:
         self.background, self.response = background, ResponseModel(background)
-        self.sources, self._run = sources(self.response), model.network.run
+        self.sources, self._run = sources(self.response), model.network.run_batch
         self._head, self._bias = model.head_weights.astype(np.float32), model.head_bias
 
     def filters(self, shapes: Floats) -> Float32:
@@ -72,10 +72,11 @@ class _Whitening:
 
     def parts(self, errors: Float32, weights: Float32, filters: Float32) -> _Parts:
         matched, precision = np.array(match(errors, weights, filters)).T
-        logits = [self.logit(inputs) for inputs in self.sources(errors, weights)]
+        logits = [self.logit(inputs) for inputs in self.sources(errors, weights)[:, None]]
         return _Parts(matched, np.array(logits), precision)
 
     def logit(self, inputs: Float32) -> float:
+        """Of [1, samples, sources]."""
         return dot(self._head, self._run(inputs)) + self._bias
 
 
@@ -142,13 +143,13 @@ class Detector:
         assert self._whitening
         return Scan(self.background.whitener, self._whitening.sources, self._filters[0], window_uv)
 
-    def score(self, window_uv: Float32, begun: Scan | None = None) -> tuple[float, float]:
-        """The score of a window that has not been learnt from, and its precision h.
+    def score(self, window_uv: Float32) -> tuple[float, float]:
+        """The score of a window that has not been learnt from, and its precision h."""
+        return self.finish(self._scan(self.background.usable(window_uv[None])[0]))
 
-        `begun` is its scan since the latest refit, if no electrode has turned out dead.
-        """
+    def finish(self, scan: Scan) -> tuple[float, float]:
+        """Likewise, of a scan begun since the latest refit, if no electrode has turned out dead."""
         assert self._whitening
-        scan = begun or self._scan(self.background.usable(window_uv[None])[0])
         matched, precision = scan.finish()
         network = self._whitening.logit(scan.inputs)
         precision /= self._usual_precision

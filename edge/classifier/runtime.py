@@ -67,7 +67,11 @@ class Network:
 
     def run(self, values: Float32) -> Float32:
         """The output, flat, for one input of `input_shape`."""
-        self._interpreter.set_tensor(self._input, values[np.newaxis])
+        return self.run_batch(values[np.newaxis])
+
+    def run_batch(self, values: Float32) -> Float32:
+        """Likewise for a batch of one, which spares a decision the reshaping."""
+        self._interpreter.set_tensor(self._input, values)
         self._interpreter.invoke()
         output: Float32 = self._interpreter.get_tensor(self._output)
         return output.ravel()

@@ -67,8 +67,12 @@ class Engine(EngineState):
         self._now_s = self._samples_s = now_s
         # A backlog goes in by the second, so that no window is overwritten before it is read.
         step = int(self._reader.rate_hz)
-        for start in range(0, len(samples_uv), step):
-            self._reader.push(samples_uv[start : start + step])
+        while len(samples_uv) > step:
+            self._reader.push(samples_uv[:step])
+            self._watch_eeg()
+            samples_uv = samples_uv[step:]
+        if len(samples_uv):
+            self._reader.push(samples_uv)
             self._watch_eeg()
 
     def on_marker(self, marker: Marker, now_s: float) -> None:
@@ -267,7 +271,8 @@ class Engine(EngineState):
             stimulus, plan.amplitude_ua, plan.expected, schedule.late,
         )  # fmt: skip
         self._write(intent)
-        self._open = OpenTrial(intent, schedule, self._task, self._reader.rate_hz)
+        rate_hz, segment = self._reader.rate_hz, self._segment.number
+        self._open = OpenTrial(intent, schedule, self._task, rate_hz, segment)
         self._schedule = None
 
     def _answered(
@@ -285,7 +290,7 @@ class Engine(EngineState):
             self._abandon("unconfirmed")
             self._fault("unconfirmed")
         else:
-            outcome = trial.outcome(self._segment.number, self._now_s, event.reason)
+            outcome = trial.outcome(self._now_s, event.reason)
             outcome.delivery, outcome.amplitude_ua = "refused", 0
             if event.reason not in ("button", "disk", "interval") and self._gate.state == "armed":
                 self._fault("refused", reason=event.reason)  # guard
@@ -303,20 +308,20 @@ class Engine(EngineState):
             explained = trial.marker_may_be_lost and self._lost_markers < MAX_LOST_MARKERS  # guard
             if waited_s > MARKER_S and explained:
                 self._lost_markers += 1  # guard
-                self._close(trial, trial.outcome(self._segment.number, self._now_s, "gap"))
+                self._close(trial, trial.outcome(self._now_s, "gap"))
             elif waited_s > MARKER_S:  # guard
                 self._abandon("no_marker")
                 self._fault("no_marker")
         elif self._gate.state == "fault":
             self._abandon("fault")
         elif (trial.reading or not trial.needs_windows) and trial.is_answered(self._now_s):
-            self._close(trial, trial.outcome(self._segment.number, self._now_s))
+            self._close(trial, trial.outcome(self._now_s))
 
     def _abandon(self, void: str) -> None:
         if trial := self._open:
             self._open = None
             self._unconfirmed = None if trial.delivered else trial.intent.number
-            self._write(trial.outcome(self._segment.number, self._now_s, void))
+            self._write(trial.outcome(self._now_s, void))
 
     def _close(self, trial: OpenTrial, outcome: Trial) -> None:
         """The decision: take in the trial and choose the next stimulus."""

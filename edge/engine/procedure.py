@@ -1,6 +1,7 @@
 """Where a run stands and what comes next, as a function of the seed and the journal alone."""
 
 import random
+from operator import attrgetter
 from typing import NamedTuple
 
 from edge.devices.stimulator import Delivered
@@ -26,6 +27,9 @@ from edge.protocol.schema import Block, Protocol
 from edge.protocol.stimuli import block_patterns, track_pattern
 from edge.protocol.tasks import TASKS
 from edge.psychophysics.revisions import LATEST
+
+_TIMED = (Trial, Intent, Operator)
+_left = attrgetter("left")
 
 
 class Plan(NamedTuple):
@@ -74,12 +78,12 @@ class Procedure:
     def trials_behind(self) -> int:
         """Planned trials that are done, or no longer needed."""
         begun = self._index + (self.phase in ("measurement", "count", "result"))
-        left = sum(series.left for series in self.current)
+        left: int = sum(map(_left, self.current))
         return sum(block.planned for block in self.blocks[:begun]) - left
 
     def apply(self, entry: Entry) -> None:
         """Take in an entry. A valid Trial gets its running estimate written into it."""
-        if isinstance(entry, Intent | Trial | Operator):
+        if isinstance(entry, _TIMED):
             self._clock_s = max(self._clock_s, self._earlier_segments_s + entry.t_s)
         if isinstance(entry, Intent):
             self._begin_trial(entry)
@@ -110,21 +114,21 @@ class Procedure:
             self._settle()
 
     def plan(self) -> Plan:
-        number, draw = self._number, iter(self._draws).__next__
-        low_s, high_s = self.block.interval_s
-        interval_s = low_s + draw() * (high_s - low_s)
+        number, block, (pause, turn, catch, choice) = self._number, self.block, self._draws
+        low_s, high_s = block.interval_s
+        interval_s = low_s + pause * (high_s - low_s)
         if self.phase == "familiarisation":
             assert self.climb
             return Plan(number, self.climb, "familiarisation", *self.climb.propose(0), interval_s)
         # Weighted by what is left, so that the tracks span the same stretch of time.
-        ticket = draw() * sum(series.left for series in self.current)
+        ticket = turn * sum(map(_left, self.current))
         for series in self.current:
             ticket -= series.left
             if ticket < 0:
                 break
-        if draw() < self.block.catch_share and not self._after_catch:
+        if catch < block.catch_share and not self._after_catch:
             return Plan(number, series, "catch", 0, None, interval_s)
-        return Plan(number, series, "stimulus", *series.propose(draw()), interval_s)
+        return Plan(number, series, "stimulus", *series.propose(choice), interval_s)
 
     def results(self) -> list[TrackResult]:
         """Every track of the protocol, those not yet begun too."""
@@ -190,7 +194,7 @@ class Procedure:
     def _step_is_over(self) -> bool:
         if self.phase == "familiarisation":
             return not (self.climb and self._can_climb)
-        return self.phase == "measurement" and not any(series.left for series in self.current)
+        return self.phase == "measurement" and not any(map(_left, self.current))
 
     def _follow_periods(self, periods: Periods) -> None:
         periods.time_passed(self._clock_s)

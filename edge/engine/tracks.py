@@ -26,8 +26,12 @@ class Proposal(NamedTuple):
     expected: int | None = None
 
 
+def _to_10_na(amplitude_ma: float) -> float:
+    return round(amplitude_ma * 1e5) / 1e5  # rounding to digits goes through text, which is slow
+
+
 def _rounded(point: Point) -> tuple[float | None, float | None, float | None]:
-    threshold_ma, low_ma, high_ma = (ma and round(float(ma), 5) for ma in astuple(point))
+    threshold_ma, low_ma, high_ma = (ma and _to_10_na(ma) for ma in astuple(point))
     return threshold_ma, low_ma, high_ma
 
 
@@ -102,7 +106,7 @@ class TrackedSeries:
         if trial.felt is None:
             trial.felt = bool(self.tracker.felt)
         if running := self.tracker.running():
-            trial.threshold_ma, trial.low_ma, trial.high_ma = (round(float(v), 5) for v in running)
+            trial.threshold_ma, trial.low_ma, trial.high_ma = map(_to_10_na, running)
 
     def progress(self) -> TrackResult:
         """Cheap: the running estimate while there are trials left, and then the result."""

@@ -25,12 +25,15 @@ def marker_code(number: int) -> int:
 
 
 class OpenTrial:
-    def __init__(self, intent: Intent, schedule: Schedule, task: Task, rate_hz: float) -> None:
+    def __init__(
+        self, intent: Intent, schedule: Schedule, task: Task, rate_hz: float, segment: int
+    ) -> None:
         self.intent, self.schedule, self.plan = intent, schedule, schedule.plan
         # Where the next interval counts from: when the stimulus went out, less its cue's lead.
         self.start_s = intent.t_s - (schedule.due_s - schedule.start_s)
         self.duration_s = intent.stimulus.onsets_us()[-1] / 1e6
         self.task = task
+        self.asks = intent.expected is not None
         self.needs_windows = self.plan.series.driver != "fixed"
         self.delivered: Delivered | None = None
         self.delivered_s = 0.0
@@ -43,13 +46,11 @@ class OpenTrial:
         self.answer: int | None = None
         self.void: str | None = None
         self._rate_hz = rate_hz
+        self._entry = unfinished(intent, segment, "unconfirmed")
+        self._entry.expected = intent.expected
         self._releases_us: list[int] = []
         self._choice_releases = 0
         self._held_since_s: float | None = None
-
-    @property
-    def asks(self) -> bool:
-        return self.intent.expected is not None
 
     def mark(self, marker: Marker) -> bool:
         """Take the marker if it can be this stimulus's."""
@@ -90,10 +91,12 @@ class OpenTrial:
             return True
         return now_s >= self.delivered_s - self.duration_s + RESPONSE_US / 1e6 + DEBOUNCE_S
 
-    def outcome(self, segment: int, now_s: float, void: str | None = None) -> Trial:
-        trial = unfinished(self.intent, segment, void or "unconfirmed")
-        trial.onset_sample, trial.expected = self.onset_sample, self.intent.expected
+    def outcome(self, now_s: float, void: str | None = None) -> Trial:
+        """Call once, to end the trial."""
+        trial = self._entry
+        trial.onset_sample = self.onset_sample
         if self.delivered is None:
+            trial.void = void or trial.void
             return trial
         trial.delivery, trial.amplitude_ua = "delivered", self.delivered.amplitude_ua
         trial.void = void or self.void

@@ -128,7 +128,7 @@ class Runner:
             return self._measure_impedance()
         if isinstance(request, Proceed) and self.rig.measuring_impedance:  # guard
             return "Wait until the impedances have been measured."
-        refusal = self.engine.request(request, round(self.rig.now_s() - self.start_s, 6))
+        refusal = self.engine.request(request, self._elapsed_s(self.rig.now_s()))
         self._dispatch()
         return refusal
 
@@ -154,6 +154,9 @@ class Runner:
                 if self.folder_lost:
                     self._save_elsewhere("")
 
+    def _elapsed_s(self, now_s: float) -> float:
+        return round((now_s - self.start_s) * 1e6) / 1e6
+
     def _hushed(self, now: Snapshot) -> bool:
         # Whatever makes a command also leaves the armed state, so no command is held up.
         waiting = self.rig.wall_clock and now.state == "armed" and now.confirmed
@@ -164,7 +167,7 @@ class Runner:
         chunk = rig.read(self._wait_s(before), _missing(before))
         received_s = time.monotonic()
         now_s = rig.now_s()
-        t_s = round(now_s - self.start_s, 6)
+        t_s = self._elapsed_s(now_s)
         for event in rig.poll(now_s):
             if isinstance(event, Delivered):
                 self._watch.confirm_s = now_s - self._sent_s

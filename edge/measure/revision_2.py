@@ -99,14 +99,16 @@ class Whitened:
                 before.scan.advance(missing)
 
     def read(self, onset_sample: int, scored: bool) -> Reading:
-        before, self._before = self._before, None
+        before = self._before  # and kept, since freeing it would slow the decision
         if not before or before.onset_sample != onset_sample:
             before = self._read_before(onset_sample, scored)
         samples_uv, pre = before.samples_uv, before.score
         faults = self._cutter.after(onset_sample, before.cut)
-        faults.update(before.faults)
-        void, dead = None, tuple(self._labels[column] for column in sorted(faults))
-        if faults:
+        void: str | None = None
+        dead: tuple[str, ...] = ()
+        if faults or before.faults:
+            faults.update(before.faults)
+            dead = tuple(self._labels[column] for column in sorted(faults))
             void = void_reason(faults, len(self._labels))
             samples_uv[:, list(faults)] = np.nan
         shown = partial(self._shown, samples_uv)
@@ -114,7 +116,10 @@ class Whitened:
             return Reading(void, dead, shown)
         if pre is None or len(faults) > len(before.faults):
             pre = self.detector.score(samples_uv[:WINDOW])
-        post = self.detector.score(samples_uv[STRIDE:], None if faults else before.scan)
+        if before.scan and not faults:
+            post = self.detector.finish(before.scan)
+        else:
+            post = self.detector.score(samples_uv[STRIDE:])
         if min(pre[1], post[1]) < _LEAST_PRECISION and self.detector.quiet_windows >= _FEWEST_QUIET:
             return Reading("noisy", dead, shown)
         return Reading(None, dead, shown, pre[0], post[0], pack(samples_uv))

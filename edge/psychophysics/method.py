@@ -52,3 +52,8 @@ class Method(Protocol):
     def running(self) -> tuple[float, float, float] | None: ...
 
     def estimate(self) -> Estimate: ...
+
+
+def proposal(method: Method, limit_ma: float, draws: tuple[float, float]) -> float:
+    """The method's next amplitude, in whole microamperes and within the limit."""
+    return min(round(method.propose(limit_ma, draws), 3), limit_ma)

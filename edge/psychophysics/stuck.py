@@ -1,5 +1,6 @@
 """Notices a classifier whose scores have tied or saturated, and so no longer discriminate."""
 
+import math
 from collections import deque
 
 # So many trials in a row are stuck if all their scores span no more than this share of the middle
@@ -18,6 +19,7 @@ class Stuck:
     def __init__(self) -> None:
         self._pre: deque[float] = deque(maxlen=2 * STUCK_TRIALS)
         self._post: deque[float] = deque(maxlen=STUCK_TRIALS)
+        self._lowest, self._highest = math.inf, -math.inf  # of all pre-stimulus scores
         self._tied_posts = 0
         self.ever = False
 
@@ -26,8 +28,10 @@ class Stuck:
         self._tied_posts = self._tied_posts + 1 if tied else 1
         self._pre.append(pre)
         self._post.append(post)
+        if not self._lowest <= pre <= self._highest:
+            self._lowest, self._highest = min(self._lowest, pre), max(self._highest, pre)
         # The first test follows from the second, and nearly always spares its cost.
-        near = abs(post - pre) <= STUCK_SHARE * (max(self._pre) - min(self._pre))
+        near = abs(post - pre) <= STUCK_SHARE * (self._highest - self._lowest)
         if near and len(self._post) == STUCK_TRIALS:
             pres = list(self._pre)
             latest, before = [*pres[-STUCK_TRIALS:], *self._post], sorted(pres[:-STUCK_TRIALS])

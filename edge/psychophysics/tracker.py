@@ -14,7 +14,7 @@ from edge.psychophysics.catch import CatchTrials
 from edge.psychophysics.course import Change, Period, Point
 from edge.psychophysics.estimate import Estimate
 from edge.psychophysics.grid.bayes import Bayes
-from edge.psychophysics.method import STRONGEST_MA, WEAKEST_MA, Method, Plan
+from edge.psychophysics.method import STRONGEST_MA, WEAKEST_MA, Method, Plan, proposal
 from edge.psychophysics.ranks import Null
 from edge.psychophysics.revisions import GRID_REVISIONS, LATEST, REVISIONS
 from edge.psychophysics.staircase import Staircase, StaircaseSettings
@@ -160,9 +160,9 @@ class Tracker:
 
     def propose(self) -> float:
         """The next amplitude in mA. It stays the same until a stimulus is observed."""
-        limit_ma, known = self._limit_ma(self._highest_ma), self._known
-        next_ma = known.next_ma if known else self._method.propose(limit_ma, self._draws)
-        return min(round(next_ma, 3), limit_ma)
+        if self._known:
+            return self._known.next_ma
+        return proposal(self._method, self._limit_ma(self._highest_ma), self._draws)
 
     def observe_baseline(self, scores: Iterable[float]) -> None:
         """Learn from the scores of windows with no stimulus. Best done first, with 60 or so."""
@@ -262,7 +262,7 @@ class Tracker:
         if not isinstance(method := self._method, Steady) or self._takes_answers:
             return
         if amplitude_ma is None:
-            next_ma = method.propose(self._limit_ma(self._highest_ma), self._draws)
+            next_ma = proposal(method, self._limit_ma(self._highest_ma), self._draws)
             self._known = Foreseen(self._felt, self._stopped, method.running(), next_ma)
         else:
             limit_ma = self._limit_ma(max(self._highest_ma, amplitude_ma))

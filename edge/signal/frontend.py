@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge._ring import Feed
 from edge.arrays import Float32
 from edge.errors import InputError
 from edge.signal.channels import canonical, find_channels
@@ -67,8 +68,6 @@ class FrontEnd:
         self._referencer = Referencer(preprocessing.channels, preprocessing.reference)
         self._labels = self._referencer.electrodes
         columns = find_channels(labels, self._labels)
-        self._inputs = len(labels)
-        self._columns = None if columns == list(range(len(labels))) else np.array(columns)
 
         # Decimate only as far as the low-pass prevents aliasing. The resampler does the rest.
         lowest_hz = max(preprocessing.rate_hz, 5 * preprocessing.lowpass_hz)
@@ -84,6 +83,7 @@ class FrontEnd:
         sos = design(preprocessing, rate_hz, mains_hz)
         self._filtered = RingBuffer(len(columns), capacity, sos, self._decimate)
         self._raw = RingBuffer(len(columns), (capacity + 1) * self._decimate)
+        self._feed = Feed(self._raw, self._filtered, columns, len(labels))
 
         self._last: _Cut | None = None
         self._lead = (1 - self._resampler.support(0)[0]) * self._decimate
@@ -105,15 +105,7 @@ class FrontEnd:
 
     def push(self, samples_uv: Float32) -> None:
         """Take [samples, all the amplifier's channels]."""
-        if self._columns is not None:
-            if samples_uv.shape[1] != self._inputs:
-                raise InputError(
-                    f"The EEG has {samples_uv.shape[1]} channels but {self._inputs} labels. "
-                    "Give one label for each channel."
-                )
-            samples_uv = samples_uv.take(self._columns, axis=1)
-        self._raw.push(samples_uv)
-        self._filtered.push(samples_uv)
+        self._feed.push(samples_uv)
 
     def first_sample(self, onset_sample: int) -> int:
         """The earliest sample in a trial's windows. Negative if the trial came too soon."""

@@ -99,7 +99,7 @@ def test_the_native_loops_agree_with_numpy_and_with_each_other(channels):
             sourcer = _ring.Sourcer(to_waves, courses, 6)
             fed, scan = sourcer(*found), _ring.Scan(whitener, sourcer, shapes[0], windows[0])
             assert scan.finish() == _ring.match(*found, shapes)[0]
-            assert np.array_equal(scan.inputs, fed[0])
+            assert np.array_equal(scan.inputs, fed[:1])
             results.append([*found, fed, *np.transpose(_ring.match(*found, shapes))])
     finally:
         _ring.use_kernel(_ring.kernels()[0])
@@ -122,7 +122,7 @@ def test_a_window_scanned_as_it_comes_scores_as_one_seen_whole(model, seed):
         coming_uv[:count] = whole_uv[:count]
         scan.advance(len(whole_uv) - count)
     coming_uv[:] = whole_uv
-    assert detector.score(coming_uv, scan) == detector.score(whole_uv)
+    assert detector.finish(scan) == detector.score(whole_uv)
 
 
 @pytest.mark.parametrize(("latency_s", "centre", "sign"), [(0.65, "C3", 1), (0.35, "Cz", -1)])
@@ -201,7 +201,7 @@ def test_the_network_has_a_say(model, monkeypatch):
     whitening = detector._whitening
     logits = [
         [
-            whitening.logit(one)
+            whitening.logit(one[None])
             for one in whitening.sources(*detector.background.whiten(w[:, STRIDE:]))
         ]
         for w in (trials_uv, trials_uv + response_uv())

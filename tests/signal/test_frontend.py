@@ -169,3 +169,17 @@ def test_refuses_what_it_cannot_do(change, rate_hz, mains_hz, message):
 def test_refuses_more_columns_than_labels():
     with pytest.raises(InputError, match="10 channels but 9 labels"):
         FrontEnd(WIDE, ("ECG", *MONTAGE_8), 500).push(eeg_like(4, 10))
+    with pytest.raises(InputError, match="samples in rows"):
+        FrontEnd(WIDE, MONTAGE_8, 500).push(np.zeros(8))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_electrodes_are_picked_from_chunks_of_any_length_and_layout(seed):
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(["ECG", "Status", *MONTAGE_8]).tolist()
+    samples_uv, front = eeg_like(1000, 10), FrontEnd(WIDE, labels, 500)
+    layouts = [np.ascontiguousarray, np.asfortranarray, lambda chunk: chunk.astype(float)]
+    for number, chunk in enumerate(np.split(samples_uv, np.sort(rng.integers(0, 1000, 8)))):
+        front.push(layouts[number % 3](chunk))
+    wanted_uv = samples_uv[:, [labels.index(label) for label in MONTAGE_8]]
+    assert np.array_equal(front.raw.read(0, 1000), wanted_uv)

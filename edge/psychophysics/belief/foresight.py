@@ -9,6 +9,7 @@ from typing import NamedTuple
 from edge.psychophysics.belief.observers import BINS
 from edge.psychophysics.belief.posterior import Seen
 from edge.psychophysics.belief.steady import Interval, Steady
+from edge.psychophysics.method import proposal
 
 _BINS_A_STEP = 14  # a few milliseconds
 
@@ -33,4 +34,5 @@ def foresee(
             yield
         twin, seen = method.copy(), Seen(amplitude_ma, outcome)
         felt = twin.take(seen)
-        table[seen] = Foreseen(felt, twin.finished(), twin.running(), twin.propose(limit_ma, draws))
+        next_ma = proposal(twin, limit_ma, draws)
+        table[seen] = Foreseen(felt, twin.finished(), twin.running(), next_ma)
