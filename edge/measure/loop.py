@@ -103,9 +103,9 @@ class Loop:
         """Call as samples come in. Gives the trial's scores once its last sample is there."""
         reader = self._reader
         assert reader
-        needed = reader.needed_samples(onset_sample)
-        if not self._read_ahead and reader.samples >= onset_sample:
-            if reader.samples < needed - _KEPT_CLEAR_S * reader.rate_hz and self.catch_up():
+        samples, needed = reader.samples, reader.needed_samples(onset_sample)
+        if not self._read_ahead and samples >= onset_sample:
+            if samples < needed - _KEPT_CLEAR_S * reader.rate_hz and self.catch_up():
                 return None
             self._read_ahead = True
             self.finish()
@@ -113,7 +113,7 @@ class Loop:
             if self.hurried and pre is not None:
                 for tracker in self._given:
                     tracker.prepare_pre(pre)
-        if reader.samples >= needed:
+        if samples >= needed:
             return reader.read(onset_sample)
         if self.hurried:
             reader.scoring.read_on()

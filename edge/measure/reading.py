@@ -56,12 +56,12 @@ class Reader:
     def listen_to(self, labels: Sequence[str], rate_hz: float, mains_hz: float) -> None:
         """Begin another stream of the same person, at sample 0. What was learnt stays."""
         self.front = FrontEnd(self.preprocessing, labels, rate_hz, float(mains_hz))
-        self.rate_hz = rate_hz
+        self.rate_hz, self._raw = rate_hz, self.front.raw
         self.scoring.listen_to(self.front, rate_hz)
 
     @property
     def samples(self) -> int:
-        return self.front.samples
+        return self._raw.pushed
 
     @property
     def quiet_window_s(self) -> float:

@@ -34,6 +34,9 @@ from edge.signal.quality import Faults
 # A window that is four times as large as usual from end to end is void. That can be told only
 # once the background has been seen.
 _LEAST_PRECISION, _FEWEST_QUIET = 0.06, 10
+# With so few samples to come, the pre window is scored again, only to draw the network and the
+# tables back into the processor's caches: a cold call takes ten times as long as a warm one.
+_REHEARSED = 2
 
 
 class _Before(NamedTuple):
@@ -97,6 +100,8 @@ class Whitened:
             missing = before.cut.advance()
             if before.scan:
                 before.scan.advance(missing)
+                if 0 < missing <= _REHEARSED:
+                    self.detector.score(before.samples_uv[:WINDOW])
 
     def read(self, onset_sample: int, scored: bool) -> Reading:
         before = self._before  # and kept, since freeing it would slow the decision

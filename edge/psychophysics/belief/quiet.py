@@ -56,7 +56,8 @@ class Quiet:
         self._ordered: list[float] = []
         self._rest = 0  # how many of them are from before the first trial
         self._scale: Scale | None = None  # of this moment, if it was worked out beforehand
-        self._expected: tuple[float, Scale] | None = None  # the next pre score, and its scale
+        self._expected: float | None = None  # the next pre score
+        self._twin: Quiet | None = None  # which has taken it already
         self._count = 0  # of all quiet scores so far
         self._posts: deque[tuple[int, float]] = deque(maxlen=MEMORY)  # each with that count
 
@@ -65,15 +66,23 @@ class Quiet:
         self._remember(score)
 
     def expect_pre(self, score: float) -> None:
-        """Work out now the scale that will hold if this score is added next."""
+        """Work out now all that will hold if this score is added next."""
+        self._twin = None
         twin = copy.copy(self)
         twin._keep(self._recent, self._rest, MEMORY)
         twin.add_pre(score)
         found = twin._scales([len(twin._recent) - 1])
-        self._expected = (score, found[0]) if found else None
+        twin._scale = found[0] if found else None
+        self._expected, self._twin = score, twin
 
     def add_pre(self, score: float) -> None:
-        expected = self._expected
+        if score == self._expected and (twin := self._twin):
+            # The twin keeps the old lists, which would be slow to free.
+            self._recent, twin._recent = twin._recent, self._recent
+            self._ordered, twin._ordered = twin._ordered, self._ordered
+            self._rest, self._count, self._scale = twin._rest, twin._count, twin._scale
+            self._expected = None
+            return
         self._remember(score)
         rest = self._rest
         if (
@@ -82,8 +91,6 @@ class Quiet:
             and _unlike(self._recent[:rest], self._recent[rest:])
         ):
             self._keep(self._recent[rest:], 0, MEMORY)
-        if expected and expected[0] == score:
-            self._scale = expected[1]
 
     def add_post(self, score: float) -> None:
         """The score of the stimulus that followed the latest quiet one, for `with_hindsight`."""
