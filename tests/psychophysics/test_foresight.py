@@ -55,6 +55,25 @@ def test_whatever_was_prepared_a_tracker_says_the_same(method, seed, size):
     assert hurried.estimate() == plain.estimate()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_preparing_changes_nothing_as_scores_turn_out_to_be_probabilities_and_then_not(seed):
+    rng, pair = random.Random(seed), [Tracker(trials=30, seed=seed) for _ in range(2)]
+    plain, hurried = pair
+    baseline = [rng.uniform(0.1, 0.4) for _ in range(30)]
+    for tracker in pair:
+        tracker.observe_baseline(baseline)
+    while not plain.done:
+        amplitude_ma, scores = plain.propose(), [rng.uniform(0.1, 0.4) for _ in range(2)]
+        scores[seed % 2] = {8: 0.9, 20: 1.2}.get(plain.trials_done, scores[seed % 2])
+        scores[1] += 0.15 * (amplitude_ma > 0.2)
+        list(hurried.prepare(amplitude_ma))
+        hurried.prepare_pre(scores[0])
+        for tracker in pair:
+            tracker.observe(amplitude_ma, *scores)
+        assert said(hurried) == said(plain)
+    assert hurried.trials_done > 20 and hurried.estimate() == plain.estimate()
+
+
 def test_a_hurried_engine_weighs_nothing_in_a_decision_and_decides_the_same(weighings, monkeypatch):
     in_decisions, advance = [], Engine.advance
 

@@ -6,6 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from edge import InputError, Tracker
 from edge.psychophysics.belief import steady
@@ -59,6 +60,32 @@ def test_skewed_squashed_floored_and_coarse_scores_still_give_the_threshold(warp
             tracker.observe(ma, warp(rng.normal()), warp(rng.normal(3 * felt)))
         ratios.append(tracker.estimate().threshold_ma / 0.25)
     assert ratios == pytest.approx([1] * 5, abs=0.25)
+
+
+def in_sds_of(warp, post, extra=()):
+    quiet = Quiet()
+    for score in [*map(warp, np.random.default_rng(0).normal(size=60)), *extra]:
+        quiet.add_baseline(score)
+    return [quiet.in_sds(warp(score)) for score in post]
+
+
+@pytest.mark.parametrize(("gain", "bias"), [(1, 0), (1, -3), (2.5, -2)])
+def test_probabilities_weigh_as_their_log_odds_do(gain, bias):
+    post = [5.0, -1.0, 0.5, 2.0, 3.5]
+    squashed = in_sds_of(lambda s: expit(gain * s + bias), post)
+    assert squashed == pytest.approx(in_sds_of(float, post), abs=1e-6)
+
+
+def test_scores_are_no_probabilities_if_they_fill_little_of_0_to_1_or_one_lies_outside():
+    post = [5.0, 2.0]
+    assert in_sds_of(lambda s: 0.9 + 0.01 * s, post) == pytest.approx(in_sds_of(float, post))
+    wide = in_sds_of(lambda s: 0.4 + 0.1 * s, post, [1.01])
+    assert wide == pytest.approx(in_sds_of(float, post, [6.1]))
+
+
+def test_a_probability_of_exactly_0_or_1_is_far_out_and_finite():
+    low, high = in_sds_of(expit, [-math.inf, math.inf])
+    assert -30 < low < -4 and 4 < high < 30
 
 
 def test_in_very_clear_eeg_the_response_to_unfelt_stimuli_is_not_taken_for_feeling():

@@ -33,6 +33,7 @@ class Group:
     unfelt_by_amplitude: float = 0.0  # and times the amplitude over the threshold
     wander_sd: float = 0.2
     warp: str = "none"
+    rescaled: bool = True  # after the warp, by an offset and a factor of the person's own
     effect: float = 1.0  # the threshold's factor in the middle third
     lasting: float = 1.0  # and in the last third
     size: float = 1.0  # the response's factor in the middle third
@@ -67,7 +68,8 @@ class ScoredPerson:
         self.factors: list[float] = []  # of each stimulus's threshold, without the drift
 
     def _score(self, z: float) -> float:
-        return self._offset + self._scale * WARPS[self._group.warp](z)
+        warped = WARPS[self._group.warp](z)
+        return self._offset + self._scale * warped if self._group.rescaled else warped
 
     def baseline(self) -> list[float]:
         return [self._score(next(self._noise)[0]) for _ in range(BASELINE_WINDOWS)]

@@ -14,6 +14,7 @@ from statistics import NormalDist
 
 from edge._quiet import MOST_QUIET_SCORES, in_sds, scales
 from edge.psychophysics.belief.observers import noise_below
+from edge.psychophysics.belief.span import Span
 from edge.psychophysics.ranks import Rank
 
 # In scores. Older ones are forgotten, so that every trial costs the same.
@@ -60,6 +61,7 @@ class Quiet:
         self._twin: Quiet | None = None  # which has taken it already
         self._count = 0  # of all quiet scores so far
         self._posts: deque[tuple[int, float]] = deque(maxlen=MEMORY)  # each with that count
+        self._span = Span()
 
     def add_baseline(self, score: float) -> None:
         self._rest += self._rest == len(self._recent)
@@ -81,7 +83,7 @@ class Quiet:
             self._recent, twin._recent = twin._recent, self._recent
             self._ordered, twin._ordered = twin._ordered, self._ordered
             self._rest, self._count, self._scale = twin._rest, twin._count, twin._scale
-            self._expected = None
+            self._span, self._expected = twin._span, None
             return
         self._remember(score)
         rest = self._rest
@@ -105,11 +107,19 @@ class Quiet:
     def _remember(self, score: float) -> None:
         self._scale = self._expected = None
         self._count += 1
+        self._widen(score)
         self._recent.append(score)
         insort(self._ordered, score)
         if len(self._recent) > MEMORY:
             del self._ordered[bisect_left(self._ordered, self._recent.pop(0))]
             self._rest = max(self._rest - 1, 0)
+
+    def _widen(self, score: float) -> None:
+        if not self._span.low <= score <= self._span.high:
+            before, self._span = self._span, self._span.including([score])
+            self._expected = None
+            if self._span.probabilities != before.probabilities:
+                self._scale = None
 
     def _keep(self, scores: list[float], rest: int, most: int) -> None:
         self._scale = self._expected = None
@@ -125,6 +135,7 @@ class Quiet:
             baseline = [] if _unlike(baseline, pre[: BASELINE_CHECKS[-1]]) else baseline
         self._keep(baseline + pre, len(baseline), MOST_QUIET_SCORES)
         self._posts.clear()
+        self._span = Span().including(self._recent + post)
         count = len(self._recent)
         found = self._in_sds(post, list(range(count - len(post), count)))
         self._keep(self._recent, self._rest, MEMORY)
@@ -132,22 +143,26 @@ class Quiet:
 
     def in_sds(self, score: float) -> float | None:
         """How far a score of this moment lies above the quiet ones. None if that is unknown."""
+        self._widen(score)
         if self._scale:
-            return in_sds(self._scale, score)
+            return in_sds(self._scale, *self._span.unsquash([score]))
         return self._in_sds([score], [len(self._recent) - 1])[0]
 
     def _in_sds(self, scores: list[float], places: list[int]) -> list[float | None]:
         if len(self._ordered) < FEWEST_SCORES:
             return [None] * len(scores)
         found = self._scales(places)
-        return list(map(in_sds, found, scores) if found else map(self._by_rank, scores))
+        if not found:
+            return list(map(self._by_rank, scores))
+        return list(map(in_sds, found, self._span.unsquash(scores)))
 
     def _scales(self, places: list[int]) -> list[Scale] | None:
         ordered = self._ordered
         run = max(int(TIED_SHARE * len(ordered)), 3)
         if len(ordered) < FEWEST_SCORES or any(map(eq, ordered[::3], ordered[run::3])):
             return None
-        return scales(self._recent, ordered, self._rest, places)
+        unsquash = self._span.unsquash
+        return scales(unsquash(self._recent), unsquash(ordered), self._rest, places)
 
     def _by_rank(self, score: float) -> float:
         ordered = self._ordered
