@@ -2,7 +2,7 @@
 # What the CI scripts share. They need Debian 12, whose Python is 3.11.
 checkout=$(dirname "$(dirname "$(readlink -f "$0")")")
 work=$(mktemp -d)
-trap 'wait; rm -rf "$work"' EXIT
+trap 'rm -f "$work/busy"; wait; rm -rf "$work"' EXIT # a job may be waiting for that file to go
 cd "$work" || exit
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 export CPPFLAGS=-g0 # the same code, compiled in less time
