@@ -161,3 +161,12 @@ def test_an_artefact_with_no_response_gives_no_threshold(data):
     outcomes = closed_loop.run(data, closed_loop.ROWS["none-artefact"], "held-out", 8, 0)
     assert [o.estimate.verdict for o in outcomes] == ["no_response"] * 8
     assert np.median([o.over_twice for o in outcomes]) <= 30
+
+
+def test_a_known_wave_reaches_the_detector_on_the_right_electrodes(data):
+    """With F3 and Fz bridged, a wave with those two swapped would score below rest."""
+    row = closed_loop.Row(("cues",), 30, known_wave=True)
+    for seed in (1, 2):
+        outcome = closed_loop.measure(data, row, "S008", seed)
+        assert outcome.estimate.verdict == "ok"
+        assert outcome.estimate.threshold_ma == pytest.approx(outcome.true_ma, rel=0.2)

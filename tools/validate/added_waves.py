@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import signal
+from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
 from edge.arrays import Float32, Floats
@@ -100,6 +101,12 @@ class AddedWaves:
         self._added: list[tuple[int, Floats]] = []
         self.thresholds_ma: list[float] = []  # at each stimulus
         self.samples = 0
+
+    def mean_wave_uv(self) -> Floats:
+        """Of felt stimuli over the block, [samples, channels]. Jitter blurs it."""
+        size = np.exp(TRIAL_LOG_SD**2 / 2) * (1 - self._fade / 2)
+        blur = JITTER_S * self.rate_hz
+        return np.asarray(size * gaussian_filter1d(self._wave_uv, blur, axis=0, mode="constant"))
 
     def read(self, count: int) -> Float32:
         start, self.samples = self.samples, self.samples + count

@@ -18,6 +18,7 @@ from edge.psychophysics.estimate import Estimate
 from edge.signal.channels import BEST_8, MONTAGE_8
 from tools.models import people
 from tools.validate.added_waves import TEN_TWENTY, AddedWaves
+from tools.validate.known_wave import knowing
 from tools.validate.virtual_eeg import VirtualEeg
 
 
@@ -29,6 +30,7 @@ class Row:
     interval_s: tuple[float, float] = (3.5, 4.5)
     person: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
+    known_wave: bool = False
 
 
 def _quick() -> Row:
@@ -57,6 +59,7 @@ ROWS = {
     "noisy-plain": replace(NOISY, person={"plain": True}),
     "ordinary-shallow": replace(ORDINARY, person={"shallow": True}),
     "noisy-shallow": replace(NOISY, person={"shallow": True}),
+    "noisy-known": replace(NOISY, known_wave=True),
     "noisy-best-8": replace(NOISY, channels=BEST_8),
     "noisy-19": replace(NOISY, channels=TEN_TWENTY),
     "noisy-4": replace(NOISY, channels=("Fz", "T7", "Cz", "Pz")),
@@ -93,6 +96,13 @@ def measure(data: Path, row: Row, name: str, seed: int) -> Outcome:
         if name == VIRTUAL
         else AddedWaves(data, name, seed, row.channels, row.trials, **row.person)
     )
+    if row.known_wave and isinstance(person, AddedWaves):
+        with knowing(person.mean_wave_uv(), row.channels, person.rate_hz):
+            return _drive(person, row, name, seed)
+    return _drive(person, row, name, seed)
+
+
+def _drive(person: AddedWaves | VirtualEeg, row: Row, name: str, seed: int) -> Outcome:
     rate_hz, rng = person.rate_hz, np.random.default_rng(seed)
     mains_hz = 60 if name.startswith("S") else 50
     measurement = Measurement(row.channels, rate_hz, row.trials, seed, mains_hz, **row.options)
@@ -154,6 +164,17 @@ def run(data: Path, row: Row, group: str, runs: int, first_seed: int) -> list[Ou
     return [measure(data, row, names[k % len(names)], first_seed + k) for k in range(runs)]
 
 
+def _print_parts(outcomes: list[Outcome]) -> None:
+    parts = {"": outcomes}
+    if any(o.person in people.BRIDGED for o in outcomes):
+        parts[", no gel bridge"] = [o for o in outcomes if o.person not in people.BRIDGED]
+        print(f"  all, no gel bridge: {summary(parts[', no gel bridge'])}")
+    kept_out = people.REST_HELD_OUT + people.CUES_HELD_OUT
+    for title, part in parts.items():
+        if held := [o for o in part if o.person in kept_out]:
+            print(f"  held out{title}: {summary(held)}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
@@ -169,10 +190,7 @@ def main() -> None:
         outcomes = run(data, ROWS[name], arguments.people, arguments.runs, arguments.seed)
         print(f"{name}: {summary(outcomes)} ({time.process_time() - start_s:.0f} s)")
         if arguments.people == "all" and name != VIRTUAL:
-            kept_out = people.REST_HELD_OUT + people.CUES_HELD_OUT
-            print(
-                f"  held out: {summary([o for o in outcomes if o.person in kept_out])}", flush=True
-            )
+            _print_parts(outcomes)
 
 
 if __name__ == "__main__":
