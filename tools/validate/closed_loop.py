@@ -165,14 +165,14 @@ def run(data: Path, row: Row, group: str, runs: int, first_seed: int) -> list[Ou
 
 
 def _print_parts(outcomes: list[Outcome]) -> None:
-    parts = {"": outcomes}
-    if any(o.person in people.BRIDGED for o in outcomes):
-        parts[", no gel bridge"] = [o for o in outcomes if o.person not in people.BRIDGED]
-        print(f"  all, no gel bridge: {summary(parts[', no gel bridge'])}")
     kept_out = people.REST_HELD_OUT + people.CUES_HELD_OUT
+    parts = {"held out": [o for o in outcomes if o.person in kept_out]}
+    if any(o.person in people.BRIDGED for o in outcomes):
+        for title, part in (("all", outcomes), ("held out", parts["held out"])):
+            parts[f"{title}, no gel bridge"] = [o for o in part if o.person not in people.BRIDGED]
     for title, part in parts.items():
-        if held := [o for o in part if o.person in kept_out]:
-            print(f"  held out{title}: {summary(held)}", flush=True)
+        if part:
+            print(f"  {title}: {summary(part)}", flush=True)
 
 
 def main() -> None:
