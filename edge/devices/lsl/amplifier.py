@@ -20,7 +20,6 @@ from edge.formats.stream_description import StreamDescription
 
 VIRTUAL_MANUFACTURER = "noci-edge virtual rig"  # by which a run knows to call itself simulated
 
-_SEARCH_S = 0.6  # long enough for every stream to answer, so that a second one is not missed
 _WATCH_S = 1.0
 _MOST_MARKERS = 64  # taken in one read, so that a flood of them cannot hold up the EEG
 _CLOCK_WAIT_S = 5.0
@@ -30,7 +29,7 @@ _Found = list[tuple[Any, StreamDescription]]
 
 
 def list_streams(timeout_s: float) -> list[StreamDescription]:
-    """Every stream that answers in that time. Nothing is opened, so the labels are empty."""
+    """Every stream that answers. Nothing is opened, so the labels are empty."""
     return [stream for _, stream in search(timeout_s)]
 
 
@@ -61,7 +60,7 @@ def _names(found: _Found) -> str:
 
 def _find_eeg(settings: StreamSettings, deadline_s: float) -> Any:
     while True:
-        found = search(_SEARCH_S)
+        found = search()
         if settings.stream is not None:
             fitting = [p for p in found if p[1].name == settings.stream and p[1].is_signal]
         else:
@@ -85,7 +84,7 @@ def _find_eeg(settings: StreamSettings, deadline_s: float) -> Any:
 def _find_markers(eeg: StreamDescription, settings: StreamSettings, deadline_s: float) -> Any:
     """The one that is named, or else the only one from the EEG's own computer."""
     while True:
-        found = [pair for pair in search(_SEARCH_S) if not pair[1].is_signal]
+        found = [pair for pair in search() if not pair[1].is_signal]
         if settings.marker_stream is None:
             fitting = [pair for pair in found if pair[1].is_markers and pair[1].host == eeg.host]
             # A LiveAmp has one for each input, and the first of these carries the code.

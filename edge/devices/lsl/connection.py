@@ -24,13 +24,14 @@ _BUFFER_S = 60
 _MOST_SAMPLES = 1024  # in one pull
 _ANSWER_S = 5.0
 _RETRY_S = 0.5
+_SEARCH_S = 0.8  # liblsl asks its known peers only after 0.5 s, and they need time to answer
 BURST_S = 0.15  # samples that arrive within this came as one of the sender's chunks
 
 
-def search(wait_s: float) -> list[tuple[Any, StreamDescription]]:
-    """The streams that answer in that time. They tell their channels only once connected."""
+def search(wait_s: float = _SEARCH_S) -> list[tuple[Any, StreamDescription]]:
+    """The streams that answer. They tell their channels only once connected."""
     found = []
-    for info in load_pylsl().resolve_streams(wait_s):
+    for info in load_pylsl().resolve_streams(max(wait_s, _SEARCH_S)):
         with suppress(ValueError, ParseError):
             found.append((info, describe(info.as_xml())))
     return sorted(found, key=lambda pair: (pair[1].name, pair[1].host))
@@ -66,7 +67,7 @@ class StreamConnection:
     def _wait_for_sender(self) -> None:
         while self._searching and not self._closed.is_set():
             place = (self.stream.name, self.stream.host)
-            found = [info for info, brief in search(_RETRY_S) if (brief.name, brief.host) == place]
+            found = [info for info, brief in search() if (brief.name, brief.host) == place]
             for info in sorted(found, key=lambda info: -info.created_at()):
                 with suppress(DeviceError):
                     inlet, stream = _connect(info)
@@ -84,7 +85,7 @@ class StreamConnection:
     def close(self) -> None:
         self._closed.set()
         if self._searcher is not None:  # so that the process does not exit with it inside liblsl
-            self._searcher.join(4 * _RETRY_S)
+            self._searcher.join(_SEARCH_S + 3 * _RETRY_S)
         self.inlet = None  # pylsl closes it with its last reference
 
 

@@ -80,6 +80,12 @@ def test_a_missing_stream_is_refused_with_those_there_are():
         sender.open(0.1, stream=name)
 
 
+def test_the_shortest_search_reaches_known_peers():
+    """On loopback only the newest outlet hears the first query, as if multicast were blocked."""
+    names = {senders.plain().name for _ in range(4)}
+    assert {stream.name for stream in list_streams(0.1)} == names
+
+
 def test_a_silent_stream_is_refused():
     sender = senders.plain()
     with pytest.raises(DeviceError, match="sends no samples"):
@@ -103,6 +109,7 @@ def test_a_restarted_sender_is_taken_back_only_if_it_is_unchanged(labels):
     sender.stop()
     assert [amplifier.read(0.2).samples_uv.shape for _ in range(2)] == [(0, 8)] * 2
     sender = senders.plain(labels, name=sender.name, source_id="serial-1")
+    senders.plain()  # a newer outlet, so that the sender is found only as a known peer
     for _ in range(150 if labels == CAP else 30):
         sender.push(sender.block(10))
         first_uv = amplifier.read(0.1).samples_uv
