@@ -63,7 +63,8 @@ class Background:
         steps_uv, self._steps_uv = self._steps_uv, np.empty(0)
         whole = steps_uv[np.isfinite(steps_uv[:, 0]).all(axis=1), LAGS:].reshape(-1, len(self.used))
         self.step_covariance = self._scatter(whole, np.ones(len(whole)), rounds=3)[0]
-        self.heard = _heard(whole)
+        self.plain_scatter = _plain_scatter(whole)
+        self.heard = _heard(self.plain_scatter)
         for window in steps_uv:
             self._fill(window)
         yield
@@ -170,15 +171,19 @@ class Background:
         self.whitener = Whitener(taps, gap.T, _POOLING, expected, _SCORE_DOF)
 
 
-def _heard(steps_uv: Floats) -> Floats:
+def _plain_scatter(steps_uv: Floats) -> Floats:
+    """With no prior and no scale: every step counts alike. Too few steps say nothing."""
+    count = steps_uv.shape[1]
+    if len(steps_uv) < 3 * count:
+        return np.eye(count)
+    return np.asarray(steps_uv.T @ (steps_uv / ((steps_uv**2).sum(axis=1, keepdims=True) + 1e-6)))
+
+
+def _heard(scatter: Floats) -> Floats:
     """Projects out the maps that have no background, and so can have no response either.
 
     An average reference leaves one such, and so do two electrodes that are bridged.
     """
-    count = steps_uv.shape[1]
-    if len(steps_uv) < 3 * count:
-        return np.eye(count)
-    scatter = steps_uv.T @ (steps_uv / ((steps_uv**2).sum(axis=1, keepdims=True) + 1e-6))
     power, axes = np.linalg.eigh(scatter)
     axes = axes[:, power >= _SILENT * np.median(np.diag(scatter))]
     return np.asarray(axes @ axes.T)

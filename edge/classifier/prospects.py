@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.classifier.bridges import bridges
 from edge.classifier.detector import Detector
 
 # The detector reaches this share of what a filter that knew the response would, and no more than
@@ -31,6 +32,11 @@ def _worst_electrode(detector: Detector) -> tuple[str | None, str]:
     worst = int(background.working.argmin())
     if (working := background.working[worst]) < _WORKING_SHARE:
         return detector.labels[worst], f"gave no usable EEG for {1 - working:.0%} of the baseline"
+    used = [detector.labels[column] for column in background.used]
+    if groups := bridges(background):
+        first, *others = (used[column] for column in max(groups, key=len))
+        twins = ", ".join(others[:3]) + " and more" * (len(others) > 3)
+        return first, f"reads the same as {twins}: gel may join them, and flatter this outlook"
     # What no other electrode explains is an electrode's own noise. At the rim of the cap there
     # are fewer neighbours to explain anything, so each is set against what its place would give.
     own = np.diag(np.linalg.inv(background.error_covariance)) ** -0.5
@@ -38,4 +44,4 @@ def _worst_electrode(detector: Detector) -> tuple[str | None, str]:
     worst, ratio = int(own.argmax()), float(own.max() / np.median(own))
     if ratio < _NOISY_RATIO:
         return None, ""
-    return detector.labels[background.used[worst]], f"is {ratio:.0f} times as noisy as the others"
+    return used[worst], f"is {ratio:.0f} times as noisy as the others"

@@ -212,7 +212,7 @@ def test_the_network_has_a_say(model, monkeypatch):
     assert (scores(detector, trials_uv) - before).min() > 0.05
 
 
-def test_the_prospects_name_a_noisy_or_dead_electrode(model):
+def test_the_prospects_name_a_noisy_bridged_or_dead_electrode(model):
     quiet_uv = background_uv(30)
     good = prospects(taught(model, [], quiet_uv=quiet_uv)[0])
     assert good.electrode is None
@@ -220,6 +220,9 @@ def test_the_prospects_name_a_noisy_or_dead_electrode(model):
     quiet_uv[..., 5] += np.random.default_rng(0).normal(0, 20, quiet_uv.shape[:2])
     noisy = prospects(taught(model, [], quiet_uv=quiet_uv)[0])
     assert noisy.electrode == "Cz" and noisy.auc < good.auc
+    quiet_uv[..., 7] = quiet_uv[..., 6]
+    bridged = prospects(taught(model, [], quiet_uv=quiet_uv)[0])
+    assert bridged.electrode == "C4" and "the same as T8" in bridged.trouble
     quiet_uv[..., 0] = np.nan
     assert prospects(taught(model, [], quiet_uv=quiet_uv)[0]).electrode == "F3"
 

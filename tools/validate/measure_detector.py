@@ -2,7 +2,7 @@
 
 NOCI_EDGE_DATA=FOLDER python -m tools.validate.measure_detector [PART ...]
 
-The parts are cues, rest, search, electrodes and cost.
+The parts are cues, rest, search, electrodes, gel and cost.
 """
 
 import os
@@ -11,11 +11,13 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import mne
 import numpy as np
 
 from edge.arrays import Float32
 from edge.benchmark.filtering import eeg_like
 from edge.classifier.background import Background
+from edge.classifier.bridges import bridges
 from edge.classifier.bundle import Model, load_model
 from edge.classifier.metrics import auc
 from edge.classifier.settings import DEFAULT_MODEL, EegSettings
@@ -153,6 +155,27 @@ def electrodes(data: Path) -> None:
         print(f"{name}: ordinary, 8 uV {np.mean(calm):.3f}; noisy, 16 uV {np.mean(noisy):.3f}")
 
 
+def gel_bridges(data: Path, person: str) -> list[set[str]]:
+    fit = Background.fitted(_quiet_windows(data, person), TEN_TWENTY)
+    return [{TEN_TWENTY[k] for k in fit.used[group]} for group in bridges(fit)]
+
+
+def gel(data: Path) -> None:
+    """The bridges that the outlook would find, beside MNE's."""
+    everyone = (
+        people.CUES_TRAINING + people.CUES_HELD_OUT + people.REST_TRAINING + people.REST_HELD_OUT
+    )
+    for person in everyone:
+        samples_uv, rate_hz = background(data, person)
+        with mne.use_log_level("error"):
+            raw = mne.io.RawArray(1e-6 * samples_uv.T, mne.create_info(TEN_TWENTY, rate_hz, "eeg"))
+            pairs = mne.preprocessing.compute_bridged_electrodes(raw)[0]
+        theirs = [[TEN_TWENTY[k] for k in pair] for pair in pairs]
+        if (ours := gel_bridges(data, person)) or theirs:
+            print(f"{person}: {[sorted(group) for group in ours]}; MNE {theirs}", flush=True)
+    print(f"Of {len(everyone)} people, neither finds one in anyone else.")
+
+
 def cost(data: Path) -> None:
     """With the detector's memory full, which is when a refit costs most."""
     rows = [
@@ -187,7 +210,7 @@ def cost(data: Path) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (cues, rest, search, electrodes, cost)}
+PARTS = {part.__name__: part for part in (cues, rest, search, electrodes, gel, cost)}
 
 
 def main() -> None:
