@@ -11,7 +11,6 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import mne
 import numpy as np
 
 from edge.arrays import Float32
@@ -162,6 +161,8 @@ def gel_bridges(data: Path, person: str) -> list[set[str]]:
 
 def gel(data: Path) -> None:
     """The bridges that the outlook would find, beside MNE's."""
+    import mne  # an optional extra, and tests import this file
+
     everyone = (
         people.CUES_TRAINING + people.CUES_HELD_OUT + people.REST_TRAINING + people.REST_HELD_OUT
     )
