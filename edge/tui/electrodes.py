@@ -1,5 +1,6 @@
 """Electrode quality, from the signal, the impedances and the guided check, with what to do."""
 
+from msgspec.structs import replace
 from rich.text import Text
 
 from edge.control.status import Electrode
@@ -68,7 +69,12 @@ def remarks(
     return found
 
 
-def line(electrodes: list[Electrode]) -> Text:
+def line(electrodes: list[Electrode], doubted: str | None = None) -> Text:
+    """`doubted` is the one that the outlook names. Its signal alone may look sound."""
+    electrodes = [
+        replace(each, state="in doubt") if (each.label, each.state) == (doubted, "ok") else each
+        for each in electrodes
+    ]
     text, problems = styled("Electrodes ", MUTED), poor(electrodes)
     if not electrodes:
         return text + styled("no signal", BAD)

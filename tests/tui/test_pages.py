@@ -103,6 +103,20 @@ async def test_other_peoples_text_stays_text():
 
 
 @on_a_loop
+async def test_an_electrode_is_not_called_ok_beside_an_outlook_that_names_it():
+    doubting = replace(scenes.READY, outlook=scenes.OUTLOOK)
+    flat = [Electrode("Cz", "ok", 9.0), Electrode("T7", "flat", 0.0)]
+    async with open_desk() as desk:
+        for status, words in [
+            (doubting, "7 of 8 ok  ! T7 in doubt"),
+            (replace(doubting, electrodes=flat), "1 of 2 ok  ! T7 flat"),
+            (replace(doubting, last_ma=0.1), "all 8 ok"),
+        ]:
+            await desk.show(status)
+            assert words in desk.text, desk.text
+
+
+@on_a_loop
 async def test_nothing_mentions_a_button_when_the_stimulator_has_none():
     async with open_desk() as desk:
         for name, (status, keys) in scenes.SCENES.items():

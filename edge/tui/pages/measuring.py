@@ -73,6 +73,7 @@ class BlockPage(Page):
             self._step, self._turns = step, 0
         view, tracks = self._views(status)[0], _tracks_of(status)
         history = status.history or History([], [], None)
+        outlook = status.outlook if status.last_ma is None else None
         climbing = status.phase == "familiarisation" and status.state != "paused"
         self._scroller.display = view == "Briefing"
         self._current.display = view == "Briefing" and climbing and not status.choices
@@ -89,7 +90,6 @@ class BlockPage(Page):
         elif view == "EEG":
             self._eeg.show_eeg(status)
         else:
-            outlook = status.outlook if status.last_ma is None else None
             instruction = "" if _cannot_start(status) else status.instruction
             self._briefing.show(
                 _briefing, outlook, instruction, status.model_translated, _what_next(status)
@@ -101,7 +101,8 @@ class BlockPage(Page):
         self._period.offer(
             _period(status.period, status.state == "paused"), self._period_actions(status)
         )
-        self._keys.offer(electrodes.line(status.electrodes), self._view_actions(status))
+        doubted = outlook.electrode if outlook else None
+        self._keys.offer(electrodes.line(status.electrodes, doubted), self._view_actions(status))
         self._progress.show(frame.progress, *frame.progress_facts(status))
 
     def actions(self, status: Status) -> list[Action]:
