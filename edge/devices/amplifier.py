@@ -79,6 +79,14 @@ class WakesOnDemand(Protocol):
 
 
 @runtime_checkable
+class SeeksMarkers(Protocol):
+    """For a driver whose markers come by a link of their own, where silence is usual."""
+
+    def seek_markers(self) -> None:
+        """A marker was due and did not come: connect afresh. Return at once, and never raise."""
+
+
+@runtime_checkable
 class MeasuresImpedance(Protocol):
     def start_impedance(self) -> None:
         """Return at once; the reads that follow do the work.

@@ -18,6 +18,7 @@ from edge.devices.amplifier import (
     Amplifier,
     Chunk,
     MeasuresImpedance,
+    SeeksMarkers,
     StreamSettings,
     WakesOnDemand,
 )
@@ -124,6 +125,10 @@ def check(open_device: Callable[[], Amplifier]) -> _Results:
         listener.keeps_time()  # from here on
         if isinstance(amplifier, WakesOnDemand):
             amplifier.wake_after(10**6)  # which must not make it overstay
+        if isinstance(amplifier, SeeksMarkers):
+            began_s = _own_time_s()
+            amplifier.seek_markers()
+            yield "does not wait in seek_markers", _own_time_s() - began_s < _LATE_S
         chunks = listener.listen(_LISTEN_S)
         yield "keeps the rate that it declares", listener.keeps_time()
         yield "gives float32 [samples, channels]", "shape" not in listener.broken

@@ -4,7 +4,7 @@ FAULTS = {
     "eeg_stalled": "The EEG has stopped. Check the amplifier and its link, then clear the fault.",
     "no_marker": (
         "A stimulus left no marker in the EEG. Check the trigger cable to the amplifier, "
-        "then clear the fault."
+        "or the markers' sender, then clear the fault."
     ),
     "unconfirmed": (
         "The stimulator did not confirm a stimulus, which may have been given. "

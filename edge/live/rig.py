@@ -10,6 +10,7 @@ from edge.devices.amplifier import (
     Chunk,
     Marker,
     MeasuresImpedance,
+    SeeksMarkers,
     StreamSettings,
     WakesOnDemand,
 )
@@ -84,6 +85,10 @@ class Rig:
         if isinstance(self.amplifier, MeasuresImpedance) and not self.measuring_impedance:
             self.measuring_impedance = True
             self.amplifier.start_impedance()
+
+    def seek_markers(self) -> None:
+        if isinstance(self.amplifier, SeeksMarkers):
+            self.amplifier.seek_markers()
 
     def poll(self, now_s: float) -> list[Event]:
         events = self.stimulator.poll(now_s)

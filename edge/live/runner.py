@@ -12,7 +12,7 @@ from edge.devices.amplifier import Chunk
 from edge.devices.stimulator import Delivered, Disarm, Fire, Refused
 from edge.engine.snapshot import Snapshot
 from edge.errors import InputError
-from edge.journal.entries import Entry, Impedance, Notice, Result, TrackResult, Trial
+from edge.journal.entries import Entry, Halt, Impedance, Notice, Result, TrackResult, Trial
 from edge.journal.requests import Finish, MeasureImpedance, Proceed, Request, SaveElsewhere
 from edge.live.opening import open_run
 from edge.live.realtime import Privileges, manual_collection, privileged
@@ -234,6 +234,8 @@ class Runner:
             self._ticket = self.recorder.add(entries)
             self.recorder.flush()
             self.rig.witness(entries)
+            if any(isinstance(entry, Halt) and entry.cause == "no_marker" for entry in entries):
+                self.rig.seek_markers()
             if self._outlets:
                 self._outlets.take(entries)
         for observer in self.observers:

@@ -87,6 +87,14 @@ def test_the_check_catches_a_driver_that_breaks_a_rule(noise, spoil, rule):
     assert rule in failed
 
 
+def test_the_check_catches_a_driver_that_waits_for_its_markers(noise):
+    class Waiting(noise.Noise):
+        def seek_markers(self):
+            conformance.time.sleep(0.2)
+
+    assert "does not wait in seek_markers" in failures(lambda: Waiting("bed3", StreamSettings(), 0))
+
+
 @pytest.mark.parametrize("inputs", [8, 16])
 def test_the_cyton_conforms(monkeypatch, tmp_path, inputs):
     desk = Desk(monkeypatch, tmp_path, inputs, loss=0.02)

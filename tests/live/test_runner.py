@@ -10,7 +10,7 @@ from edge.journal.entries import Impedance, Loss, Notice, Step, Timing
 from edge.journal.requests import MeasureImpedance, Proceed, Stop
 from edge.runs.replay import replay
 from edge.simulation.rig import VirtualAmplifier
-from tests.live.bed import causes, notices, short
+from tests.live.bed import causes, no_markers, notices, short, silence
 
 KOHM = {"Cz": 3.0, "Fz": 12.5, "Pz": None}
 
@@ -70,6 +70,19 @@ def test_a_driver_that_knows_why_the_eeg_stopped_is_heard_at_once(bed):
     one.tamper = lambda chunk: chunk._replace(trouble="The dongle is unplugged.")
     one.wait(0.04)
     assert one.now.reason == "The dongle is unplugged." and causes(one.close()) == ["eeg_stalled"]
+
+
+@pytest.mark.parametrize(("tamper", "sought"), [(no_markers, 1), (silence, 0)])
+def test_a_missing_marker_has_the_driver_seek_them_once(bed, monkeypatch, tamper, sought):
+    calls = []
+    monkeypatch.setattr(VirtualAmplifier, "seek_markers", lambda _: calls.append(1), raising=False)
+    one = bed(short())
+    one.trials(1)
+    assert not calls
+    one.tamper = tamper
+    one.until(lambda: one.state == "fault")
+    one.wait(5)
+    assert len(calls) == sought
 
 
 class Witness:

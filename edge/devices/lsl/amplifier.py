@@ -144,8 +144,7 @@ class _LslAmplifier:
             pulled = self._eeg.pull(timeout_s, wanted)
             if pulled is None:
                 self._decoder.interrupt()
-                if self._markers is not None:
-                    self._markers.renew()
+                self.seek_markers()
             if pulled is None or not len(pulled[0]):
                 empty_uv = np.empty((0, len(self.info.labels)), np.float32)
                 return Chunk(empty_uv, trouble=self._trouble() if self._eeg.silent else None)
@@ -157,6 +156,10 @@ class _LslAmplifier:
 
     def wake_after(self, samples: int) -> None:
         self._wanted = samples
+
+    def seek_markers(self) -> None:
+        if self._markers is not None:
+            self._markers.renew()
 
     def close(self) -> None:
         self._eeg.close()

@@ -151,6 +151,20 @@ def test_a_sender_that_goes_silent_is_taken_again_with_its_markers(new_outlets):
     assert (samples_uv[sample - first, 0], code) == (777, 5)
 
 
+def test_a_hung_marker_stream_gives_way_to_its_successor_while_the_eeg_goes_on():
+    sender, name = senders.plain(), unique("markers")
+    marker_outlet(name)  # which stays open, and sends nothing
+    receiver = sender.open(marker_stream=name)
+    successor = marker_outlet(name)
+    receiver.amplifier.seek_markers()
+    deadline_s = time.monotonic() + 30
+    while not receiver.markers and time.monotonic() < deadline_s:
+        successor.push_sample(["5"], sender.push(sender.block(200))[7])
+        assert np.isfinite(receiver.take(200)).all()
+        time.sleep(0.1)
+    assert {(sample % 200, code) for sample, code in receiver.markers} == {(7, 5)}
+
+
 def test_chunks_of_two_seconds_are_named_at_the_start_and_in_a_run():
     sender = senders.plain()
     amplifier = sender.open().amplifier
