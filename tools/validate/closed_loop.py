@@ -62,6 +62,8 @@ ROWS = {
     "noisy-known": replace(NOISY, known_wave=True),
     "noisy-best-8": replace(NOISY, channels=BEST_8),
     "noisy-19": replace(NOISY, channels=TEN_TWENTY),
+    "noisy-19-plain": replace(NOISY, channels=TEN_TWENTY, person={"plain": True}),
+    "noisy-long": replace(NOISY, trials=200),
     "noisy-4": replace(NOISY, channels=("Fz", "T7", "Cz", "Pz")),
     "none-19": replace(NONE, channels=TEN_TWENTY),
     "none-artefact": replace(NONE, person={"size": 0.0, "artefact_uv_per_ma": 2000.0}),
