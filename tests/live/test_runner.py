@@ -75,7 +75,13 @@ def test_a_driver_that_knows_why_the_eeg_stopped_is_heard_at_once(bed):
 @pytest.mark.parametrize(("tamper", "sought"), [(no_markers, 1), (silence, 0)])
 def test_a_missing_marker_has_the_driver_seek_them_once(bed, monkeypatch, tamper, sought):
     calls = []
-    monkeypatch.setattr(VirtualAmplifier, "seek_markers", lambda _: calls.append(1), raising=False)
+
+    # A subclass, as isinstance remembers for good that a class once fitted a Protocol.
+    class Seeking(VirtualAmplifier):
+        def seek_markers(self):
+            calls.append(1)
+
+    monkeypatch.setattr("edge.simulation.rig.VirtualAmplifier", Seeking)
     one = bed(short())
     one.trials(1)
     assert not calls
